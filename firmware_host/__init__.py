@@ -1,0 +1,1 @@
+"""Takes one measurement. Knows no broker, database or command line."""

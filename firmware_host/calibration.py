@@ -1,0 +1,67 @@
+"""What a bench has learnt about itself. The station keeps it apart from the hand-edited config."""
+
+from datetime import datetime
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import AwareDatetime, Field, model_validator
+
+from firmware_host.errors import Fault
+from firmware_host.schema import Strict
+
+
+class Step(Strict):
+    time: AwareDatetime
+    due: AwareDatetime
+
+
+class Thru(Step):
+    """The loss of the cables, joined without the cavity."""
+
+    instrument: str
+    start_hz: float = Field(gt=0)
+    stop_hz: float = Field(gt=0)
+    loss_db: tuple[float, ...] = Field(min_length=2)
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.stop_hz <= self.start_hz:
+            raise ValueError("stop_hz must lie above start_hz")
+        return self
+
+    def loss_at_db(self, f_hz: float) -> float:
+        if not self.start_hz <= f_hz <= self.stop_hz:
+            raise Fault(
+                "calibration",
+                f"The thru reference does not cover {f_hz / 1e9:.3f} GHz",
+                "Run `cavityqc calibrate thru`",
+            )
+        grid_hz = np.linspace(self.start_hz, self.stop_hz, len(self.loss_db))
+        return float(np.interp(f_hz, grid_hz, self.loss_db))
+
+
+class Baseline(Step):
+    """The empty cavity when it was known to be clean and well connected."""
+
+    f_hz: float = Field(gt=0)
+    q_loaded: float = Field(gt=0)
+    insertion_loss_db: float = Field(gt=0)
+
+
+class Measured(Step):
+    """A value that stands in for the same key of [cavity]."""
+
+    value: float
+    source: str
+
+
+class Calibration(Strict):
+    format: Literal[1] = 1
+    revision: int = 0
+    thru: Thru | None = None
+    empty: Baseline | None = None
+    cavity: dict[str, Measured] = Field(default_factory=dict)
+
+    def overdue(self, now: datetime) -> list[str]:
+        steps: dict[str, Step | None] = {"thru": self.thru, "empty": self.empty, **self.cavity}
+        return [name for name, step in steps.items() if step and step.due < now]

@@ -1,0 +1,118 @@
+"""A vector network analyzer, as a source of sweeps and single-frequency readings."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, field_validator
+
+from firmware_host.drivers.dialects import DIALECTS, Dialect
+from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
+from firmware_host.resonance.source import Trace
+from firmware_host.schema import one_of
+
+POINTS_IN_READING = 4
+
+
+class AnalyzerSettings(ScpiSettings):
+    dialect: str = "auto"
+    power_dbm: float = Field(0.0, ge=-60, le=20)
+    if_bandwidth_hz: float = Field(10e3, ge=1, le=1e6)
+    search_if_bandwidth_hz: float = Field(100e3, ge=1, le=1e6)
+
+    @field_validator("dialect")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        return one_of(name, ["auto", *DIALECTS])
+
+
+class Analyzer:
+    # S21 is a ratio, which the source's level does not change: the step is taken in arithmetic.
+    step_db = 3.0
+
+    def __init__(self, settings: AnalyzerSettings, band_hz: tuple[float, float]) -> None:
+        self._settings, self._band_hz = settings, band_hz
+        self._link = ScpiLink("analyzer", settings, self._set_up)
+        self._dialect: Dialect
+        self._at_fixed_frequency = False
+
+    @property
+    def identity(self) -> str | None:
+        return self._link.identity
+
+    def connect(self) -> None:
+        self._link.connect()
+
+    def close(self) -> None:
+        self._link.close()
+
+    def sweep(self, start_hz: float, stop_hz: float, points: int, quick: bool = False) -> Trace:
+        self.connect()
+        settings = self._settings
+        self._at_fixed_frequency = False
+        bandwidth_hz = settings.search_if_bandwidth_hz if quick else settings.if_bandwidth_hz
+        span = f"SENS1:FREQ:STAR {start_hz:.0f};:SENS1:FREQ:STOP {stop_hz:.0f}"
+        s21 = self._acquire([self._dialect.swept, span, *self._pace(points, bandwidth_hz)], points)
+        f_hz = self._link.query_numbers(self._dialect.axis, points, self._dialect.binary)
+        if np.abs(f_hz - np.linspace(start_hz, stop_hz, points)).max() > 1e-6 * stop_hz:
+            raise self._link.failure(
+                f"swept {f_hz[0]:.0f} to {f_hz[-1]:.0f} Hz, not {start_hz:.0f} to {stop_hz:.0f}",
+                "Leave its front panel alone, and check that it covers the band",
+            )
+        return Trace(f_hz, s21)
+
+    def level(self, f_hz: float, attenuated: bool = False) -> float:
+        self.connect()
+        commands = [self._dialect.tune.format(hz=round(f_hz))]
+        if not self._at_fixed_frequency:
+            pace = self._pace(POINTS_IN_READING, self._settings.if_bandwidth_hz)
+            commands = [self._dialect.fixed, *pace, *commands]
+        power = float(abs(self._acquire(commands, POINTS_IN_READING).mean())) ** 2
+        self._at_fixed_frequency = True
+        return power * 10 ** (-self.step_db / 10) if attenuated else power
+
+    def _pace(self, points: int, bandwidth_hz: float) -> list[str]:
+        return [f"SENS1:SWE:POIN {points}", self._dialect.bandwidth.format(hz=round(bandwidth_hz))]
+
+    def _acquire(self, commands: list[str], points: int) -> NDArray[Any]:
+        """Set up, sweep once and read the error queue, all in one message."""
+        message = ";:".join([*commands, self._dialect.fire]) + ";*OPC?;:SYST:ERR?"
+        complete, _, error = self._link.query(message).partition(";")
+        self._link.check_errors(error or complete)
+        pairs = self._link.query_numbers(self._dialect.data, 2 * points, self._dialect.binary)
+        return pairs.view(complex)
+
+    def _set_up(self) -> None:
+        self._dialect = self._choose_dialect()
+        self._at_fixed_frequency = False
+        # A reset also turns off correction and averaging, so the thru reference always applies.
+        for command in ("*RST", *self._dialect.set_up, f"SOUR1:POW {self._settings.power_dbm:g}"):
+            self._link.write(command)
+        self._link.check_errors()
+        self._check_band()
+
+    def _choose_dialect(self) -> Dialect:
+        if self._settings.dialect != "auto":
+            return DIALECTS[self._settings.dialect]
+        for dialect in DIALECTS.values():
+            if re.match(dialect.identity, str(self.identity), re.IGNORECASE):
+                return dialect
+        raise self._link.failure(
+            f"is of an unknown kind: {self.identity}",
+            f"Set analyzer.dialect in the config to one of {', '.join(DIALECTS)}",
+        )
+
+    def _check_band(self) -> None:
+        """Analyzers clamp a frequency that they cannot reach, some without an error."""
+        start_hz, stop_hz = self._band_hz
+        self._link.write(f"SENS1:FREQ:STAR {start_hz:.0f};:SENS1:FREQ:STOP {stop_hz:.0f}")
+        reached_hz = [self._link.query_number(f"SENS1:FREQ:{end}?") for end in ("STAR", "STOP")]
+        if not np.allclose(reached_hz, self._band_hz, rtol=1e-6):
+            raise self._link.failure(
+                f"({self.identity}) cannot reach the band of {start_hz / 1e9:.2f} to "
+                f"{stop_hz / 1e9:.2f} GHz: it stops at {reached_hz[0] / 1e9:.2f} to "
+                f"{reached_hz[1] / 1e9:.2f} GHz",
+                "Connect an analyzer that covers the band",
+            )
+        self._link.check_errors()

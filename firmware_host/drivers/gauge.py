@@ -1,0 +1,49 @@
+"""A length gauge that speaks Mitutoyo's serial line: `1` CR, answered by `01A+0001.590` CR."""
+
+import re
+
+from pydantic import Field
+
+from firmware_host.drivers.serial_port import SerialPort, SerialSettings
+from firmware_host.errors import Fault
+
+REPLY = re.compile(rb"0\dA([+-](?=[\d.]{8}\r)\d*\.(\d+))\r")
+# The line carries no unit, but only inches come with this many decimals.
+INCH_DECIMALS = 5
+MAX_REQUESTS = 5
+
+
+class GaugeSettings(SerialSettings):
+    u_mm: float = Field(0.001, gt=0, le=0.1)
+
+
+class Gauge:
+    def __init__(self, name: str, settings: GaugeSettings) -> None:
+        self._name, self.u_mm = name, settings.u_mm
+        self._port = SerialPort(name, settings)
+
+    def close(self) -> None:
+        self._port.close()
+
+    def read_mm(self) -> float:
+        """The mean of two fresh readings that agree. The line has no checksum."""
+        previous_mm, reply = None, b""
+        for _ in range(MAX_REQUESTS):
+            with self._port.opened() as port:
+                port.reset_input_buffer()
+                port.write(b"1\r")
+                reply = port.read_until(b"\r", 64)
+            match = REPLY.fullmatch(reply.lstrip(b"\n"))
+            if not match:
+                continue
+            if len(match[2]) >= INCH_DECIMALS:
+                raise Fault(self._name, f"The {self._name} reads in inches", "Switch it to mm")
+            reading_mm = float(match[1])
+            if previous_mm is not None and abs(reading_mm - previous_mm) <= 3 * self.u_mm:
+                return round((reading_mm + previous_mm) / 2, 5)
+            previous_mm = reading_mm
+        raise Fault(
+            self._name,
+            f"The {self._name} gave no steady reading (last reply: {reply!r})",
+            "Check its battery, its cable and its baud rate",
+        )

@@ -1,0 +1,68 @@
+"""The gpiozero pin factory, and one message for all that can go wrong with pins."""
+
+import io
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import Annotated, Any
+
+from gpiozero import Device, GPIOZeroError
+from pydantic import Field
+
+from firmware_host.errors import Fault
+from firmware_host.schema import Strict
+
+Pin = Annotated[int, Field(ge=0, le=27)]
+PIGPIOD_TIMEOUT_S = 3.0
+
+
+class GpioSettings(Strict):
+    pigpiod: str | None = Field(None, pattern=r"^[\w.-]+:\d{1,5}$", examples=["127.0.0.1:8888"])
+
+
+@contextmanager
+def gpio_faults() -> Iterator[None]:
+    try:
+        yield
+    # lgpio and pigpio each raise a class named `error` that derives from Exception alone.
+    except Exception as error:
+        known = (GPIOZeroError, OSError, ImportError, struct.error, AttributeError)
+        if not isinstance(error, known) and type(error).__name__ != "error":
+            raise
+        raise Fault(
+            "gpio",
+            f"The GPIO lines cannot be used ({error})",
+            "Install python3-lgpio, add this user to the gpio group, and stop other programs "
+            "that hold the pins; with gpio.pigpiod, check that it runs",
+        ) from error
+
+
+class Pins:
+    def __init__(self, settings: GpioSettings) -> None:
+        self._settings = settings
+        self._remote: Any = None
+
+    def factory(self) -> Any:
+        if self._settings.pigpiod is None:
+            # Left alone, gpiozero would fall back to factories that fail on a Pi 5.
+            os.environ.setdefault("GPIOZERO_PIN_FACTORY", "lgpio")
+            Device.ensure_pin_factory()
+            return Device.pin_factory
+        if self._remote is None:
+            from gpiozero.pins.pigpio import PiGPIOFactory
+
+            host, _, port = self._settings.pigpiod.rpartition(":")
+            # pigpio prints a page of advice when it cannot connect.
+            with redirect_stdout(io.StringIO()):
+                self._remote = PiGPIOFactory(host, int(port))
+            self._remote.connection.sl.s.settimeout(PIGPIOD_TIMEOUT_S)
+        return self._remote
+
+    def close(self) -> None:
+        remote, self._remote = self._remote, None
+        if remote is not None:
+            # Even if closing the pins fails, pigpio's thread must be told to stop.
+            for release in (remote.close, remote.connection.stop):
+                with suppress(Fault), gpio_faults():
+                    release()

@@ -1,0 +1,81 @@
+"""A serial port that is found by path or by USB identity, and found again after a failure."""
+
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Self
+
+import serial
+from pydantic import Field, model_validator
+from serial.tools import list_ports
+
+from firmware_host.errors import Fault
+from firmware_host.schema import Strict
+
+
+class SerialSettings(Strict):
+    port: str | None = None
+    usb: str | None = Field(
+        None, pattern=r"^[0-9A-Fa-f]{4}:[0-9A-Fa-f]{4}(:.+)?$", examples=["0403:6001:A50285BI"]
+    )
+    baud: int = Field(9600, ge=300, le=1_000_000)
+    timeout_s: float = Field(0.5, ge=0.02, le=10)
+
+    @model_validator(mode="after")
+    def _has_one_address(self) -> Self:
+        if (self.port is None) == (self.usb is None):
+            raise ValueError('give either port = "/dev/..." or usb = "VENDOR:PRODUCT:SERIAL"')
+        return self
+
+
+class SerialPort:
+    def __init__(self, name: str, settings: SerialSettings) -> None:
+        self._name, self._settings = name, settings
+        self._port: serial.Serial | None = None
+
+    @contextmanager
+    def opened(self) -> Iterator[serial.Serial]:
+        settings = self._settings
+        try:
+            if self._port is None:
+                self._port = serial.Serial(
+                    settings.port or self._find(str(settings.usb)),
+                    settings.baud,
+                    timeout=settings.timeout_s,
+                    write_timeout=settings.timeout_s,
+                    exclusive=True,
+                )
+            yield self._port
+        except (OSError, termios.error) as error:
+            self.close()
+            raise Fault(
+                self._name,
+                f"The {self._name} port {settings.port or settings.usb} failed ({error})",
+                "Check its cable, and that this user is in the dialout group",
+            ) from error
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with suppress(OSError):
+                port.close()
+
+    def _find(self, wanted: str) -> str:
+        identities = {
+            port.device: f"{port.vid:04x}:{port.pid:04x}:{port.serial_number or ''}".lower()
+            for port in list_ports.comports()
+            if port.vid is not None
+        }
+        matches = [
+            device
+            for device, identity in identities.items()
+            if wanted.lower() in (identity, identity[:9])
+        ]
+        if len(matches) != 1:
+            raise Fault(
+                self._name,
+                f"{len(matches)} serial ports match the {self._name} at USB {wanted} "
+                f"(present: {', '.join(identities.values()) or 'none'})",
+                f"Plug it in, and give {self._name}.usb with its serial number",
+            )
+        return str(matches[0])

@@ -1,0 +1,188 @@
+"""The bench work for a ferrite rod: bias, size, and finding the mode that the rod has moved."""
+
+from collections import deque
+from typing import Any, TypeVar
+
+from firmware_host.calibration import Calibration
+from firmware_host.drivers.rig import Rig
+from firmware_host.errors import BadInput, Fault
+from firmware_host.methods.ferrite_rod import HoledCavity, Rod
+from firmware_host.methods.procedure import MAX_DRIFT, Empty, Procedure
+from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
+from firmware_host.physics.uncertainty import rectangular
+from firmware_host.resonance.meter import Evidence, Resonance, coupling_db
+from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, newcomers, survey
+
+RodT = TypeVar("RodT", bound=Rod)
+
+# The band, and how far the empty mode may be from the drawing, relative to the empty frequency.
+BAND = (0.80, 1.015)
+EMPTY_REACH = 0.01
+SURVEY_Q = 5800
+# How fast the coupling may change with the resonance's relative shift.
+COUPLING_SLOPE_DB = 40.0
+# A survey's coarse points misjudge a peak's height times width by up to this.
+SURVEY_COUPLING_ERROR_DB = 9.0
+# A gauge reading further than this from the recipe's size is not of this kind of rod.
+PLAUSIBLE_SIZE_MM = 0.06
+# The standard's rods are made within 0.02 mm.
+UNGAUGED_SIZE_U_MM = rectangular(0.01)
+
+
+class RodProcedure(Procedure[HoledCavity, RodT]):
+    min_empty_q = 4000
+    insertion_loss_range_db = (12.0, 15.0)
+
+    def __init__(self, rig: Rig, cavity: HoledCavity, calibration: Calibration) -> None:
+        super().__init__(rig, cavity, calibration)
+        # Frequency, and coupling relative to the empty cavity's, of rods on a sound cable.
+        self._known_couplings: deque[tuple[float, float]] = deque(maxlen=64)
+        self._unconfirmed_coupling: tuple[float, float] | None = None
+        self._last_seen: list[Peak] | None = None
+
+    @staticmethod
+    def band_hz(cavity: HoledCavity) -> tuple[float, float]:
+        f_hz = cavity.empty_f_hz(STANDARD_AIR_PERMITTIVITY)
+        return round(BAND[0] * f_hz, -7), round(BAND[1] * f_hz, -7)
+
+    def check(self, sample: RodT) -> None:
+        sample.check_fit(self.cavity)
+        if self.rig.settings.magnet:
+            self.rig.settings.magnet.current_for_a(sample.bias_a_per_cm or 0)
+        elif sample.bias_a_per_cm:
+            raise BadInput(
+                f"A bias of {sample.bias_a_per_cm:g} A/cm needs a magnet",
+                "Add [magnet] to the config, or take a recipe without bias",
+            )
+
+    def prepare(self, sample: RodT) -> None:
+        self._hold_bias(sample)
+        if self.rig.gauge:
+            self.rig.gauge.read_mm()
+
+    def find_empty(self, evidence: Evidence) -> tuple[Resonance, tuple[Peak, ...]]:
+        meter, peaks = self.meter, self._survey(Evidence())
+        baseline = self.calibration.empty
+        f_hz = baseline.f_hz if baseline else self.cavity.empty_f_hz(self.rig.conditions.air[0])
+        peak = nearest_peak(peaks, f_hz, (4 * MAX_DRIFT if baseline else EMPTY_REACH) * f_hz)
+        if peak is None:
+            raise Fault(
+                "cavity",
+                f"The empty cavity's resonance is not near {f_hz / 1e9:.3f} GHz",
+                "Take out any rod, check the cables, and check the sizes in [cavity]",
+            )
+        resonance = meter.measure("empty", peak.f_hz, peak.width_hz, evidence)
+        return resonance, tuple(other for other in peaks if other is not peak)
+
+    def measure_empty(self) -> Empty:
+        self._unconfirmed_coupling = None
+        return super().measure_empty()
+
+    def confirm_empty(self) -> bool:
+        confirmed = super().confirm_empty()
+        if confirmed and self._unconfirmed_coupling:
+            self._known_couplings.append(self._unconfirmed_coupling)
+        self._unconfirmed_coupling = self._last_seen = None
+        return confirmed
+
+    def is_at_rest(self) -> bool:
+        before, self._last_seen = self._last_seen, self._survey(Evidence())
+        return (
+            before is not None
+            and len(before) == len(self._last_seen)
+            and all(nearest_peak(before, p.f_hz, 2 * p.width_hz) for p in self._last_seen)
+        )
+
+    def read_rod(self, sample: RodT, evidence: Evidence) -> dict[str, Any]:
+        self.reference()
+        self._hold_bias(sample)
+        as_found = self._size(sample)
+        evidence.summary |= {sample.size_key: as_found[sample.size_key]}
+        loaded = self._find_loaded(evidence)
+        if self.rig.magnet:
+            as_found["bias_a_per_cm"] = self.rig.magnet.read_back()
+            evidence.summary["bias_a_per_cm"] = as_found["bias_a_per_cm"]
+        return self.common_readings(loaded, evidence) | {"sample": sample.model_dump() | as_found}
+
+    def _hold_bias(self, sample: RodT) -> None:
+        if self.rig.magnet:
+            self.rig.magnet.hold(sample.bias_a_per_cm or 0)
+
+    def _size(self, sample: RodT) -> dict[str, float | None]:
+        gauge = self.rig.gauge
+        if gauge is None:
+            stated = "size_u_mm" in sample.model_fields_set
+            u_mm = sample.size_u_mm if stated else UNGAUGED_SIZE_U_MM
+            return {sample.size_key: sample.size_mm, "size_u_mm": u_mm}
+        size_mm = gauge.read_mm()
+        if abs(size_mm - sample.size_mm) > PLAUSIBLE_SIZE_MM:
+            raise Fault(
+                "sample",
+                f"The gauge reads {size_mm:.3f} mm for a rod of {sample.size_mm:g} mm",
+                "Check that a rod of this recipe is in the nest, and the gauge's zero and unit",
+            )
+        if sample.diameter_mm:
+            return {"diameter_mm": size_mm, "size_u_mm": gauge.u_mm}
+        # The gauge sees one side. The other is known only as well as the rod is made.
+        return {
+            "side_mm": size_mm,
+            "size_u_mm": gauge.u_mm,
+            "second_side_mm": sample.second_side_mm or sample.side_mm,
+            "second_side_u_mm": UNGAUGED_SIZE_U_MM,
+        }
+
+    def _survey(self, evidence: Evidence) -> list[Peak]:
+        start_hz, stop_hz = self.rig.band_hz
+        evidence.traces["survey"] = survey(self.rig.source, start_hz, stop_hz, start_hz / SURVEY_Q)
+        return find_peaks(evidence.traces["survey"])
+
+    def _find_loaded(self, evidence: Evidence) -> Resonance:
+        """The whole band is surveyed, so that a lone candidate is known to be alone."""
+        empty, meter = self.reference(), self.meter
+        moved = newcomers(self._survey(evidence), empty.other_modes)
+        if nearest_peak(moved, empty.resonance.f_hz, MAX_DRIFT * empty.resonance.f_hz):
+            raise Fault(
+                "sample", "The cavity is empty: its resonance has not moved", "Check the rod feeder"
+            )
+        candidates = []
+        for peak in moved:
+            loss_db = meter.insertion_loss_db(peak.f_hz, peak.magnitude)
+            rough_db = coupling_db(peak.f_hz / peak.width_hz, loss_db)
+            error_db, allowed_db = self._coupling_error_db(peak.f_hz, rough_db)
+            if len(moved) == 1 or abs(error_db) < allowed_db + SURVEY_COUPLING_ERROR_DB:
+                candidates.append(peak)
+        if len(candidates) != 1:
+            places = ", ".join(f"{peak.f_hz / 1e9:.3f}" for peak in candidates)
+            raise Fault(
+                "resonance",
+                f"The rod's mode cannot be told from others: {places} GHz all fit"
+                if candidates
+                else "The rod's resonance is nowhere in the band, or is hidden by another mode",
+                "Check the cables, the bias, and that the rod is of the recipe's material",
+            )
+
+        loaded = meter.measure("loaded", candidates[0].f_hz, candidates[0].width_hz, evidence)
+        measured_db = coupling_db(loaded.q_loaded, loaded.insertion_loss_db)
+        error_db, allowed_db = self._coupling_error_db(loaded.f_hz, measured_db)
+        if abs(error_db) > allowed_db:
+            raise Fault(
+                "cable",
+                f"The cavity's coupling is {error_db:+.1f} dB from what such a rod should give",
+                "Tighten the cables, and check that the rod is seated",
+            )
+        self._unconfirmed_coupling = loaded.f_hz, measured_db - self._empty_coupling_db()
+        del evidence.traces["survey"]
+        return loaded
+
+    def _empty_coupling_db(self) -> float:
+        empty = self.reference().resonance
+        return coupling_db(empty.q_loaded, empty.insertion_loss_db)
+
+    def _coupling_error_db(self, f_hz: float, measured_db: float) -> tuple[float, float]:
+        """The difference from the known case nearest in frequency, and how large it may be."""
+        known = [(self.reference().resonance.f_hz, 0.0), *self._known_couplings]
+        known_hz, known_db = min(known, key=lambda case: abs(case[0] - f_hz))
+        allowed_db = self.cavity.coupling_tolerance_db + COUPLING_SLOPE_DB * abs(
+            known_hz / f_hz - 1
+        )
+        return measured_db - self._empty_coupling_db() - known_db, allowed_db

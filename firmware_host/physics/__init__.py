@@ -1,0 +1,1 @@
+"""Cavity, ferrite and air models: pure functions, no I/O."""

@@ -1,0 +1,5 @@
+"""From readings of S21 to a resonance's frequency, Q and level."""
+
+from firmware_host.resonance.fitting import Fit, NoResonance, fit
+
+__all__ = ["Fit", "NoResonance", "fit"]

@@ -1,0 +1,87 @@
+"""One measured resonance: the AFC gives it, and a swept fit has to agree."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from firmware_host.calibration import Thru
+from firmware_host.clock import Clock
+from firmware_host.errors import Fault
+from firmware_host.resonance.afc import Afc, AfcResult
+from firmware_host.resonance.fitting import Fit
+from firmware_host.resonance.search import zoom
+from firmware_host.resonance.source import Source, Trace
+
+# Allowed beyond four standard uncertainties: relative in Q, and in half-widths in f.
+Q_AGREEMENT, F_AGREEMENT = 0.015, 0.1
+
+
+@dataclass(frozen=True)
+class Resonance:
+    afc: AfcResult
+    swept: Fit
+    insertion_loss_db: float
+
+    @property
+    def f_hz(self) -> float:
+        return self.afc.f_hz
+
+    @property
+    def q_loaded(self) -> float:
+        return self.afc.q_loaded
+
+    @property
+    def width_hz(self) -> float:
+        return self.f_hz / self.q_loaded
+
+
+@dataclass
+class Evidence:
+    """All that was read for one measurement. It fills as the work goes, so a fault keeps it."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    traces: dict[str, Trace] = field(default_factory=dict)
+    resonances: dict[str, Resonance] = field(default_factory=dict)
+    flags: list[str] = field(default_factory=list)
+
+
+def coupling_db(q_loaded: float, insertion_loss_db: float) -> float:
+    """1/Q_external in dB. A sample's loss leaves it alone; a bad cable seems to lower it."""
+    return -insertion_loss_db - 20 * math.log10(q_loaded)
+
+
+@dataclass(frozen=True)
+class Meter:
+    source: Source
+    clock: Clock
+    thru: Thru
+
+    def insertion_loss_db(self, f_hz: float, magnitude: float) -> float:
+        return -20 * math.log10(magnitude) - self.thru.loss_at_db(f_hz)
+
+    def measure(self, name: str, f_hz: float, width_hz: float, evidence: Evidence) -> Resonance:
+        evidence.traces[name], swept = zoom(self.source, f_hz, width_hz)
+        swept_s = self.clock.monotonic_s()
+        afc = Afc(self.source, self.clock, swept.half_width_hz).measure(swept)
+        resonance = Resonance(afc, swept, self.insertion_loss_db(swept.f_hz, swept.amplitude))
+        evidence.resonances[name] = resonance
+
+        drifted_hz = afc.drift_hz_per_s * (afc.time_s - swept_s)
+        f_gap_hz = abs(afc.f_hz - drifted_hz - swept.f_hz)
+        f_allowed_hz = F_AGREEMENT * swept.half_width_hz + 4 * math.hypot(afc.f_u_hz, swept.f_u_hz)
+        q_allowed = Q_AGREEMENT * swept.q_loaded + 4 * math.hypot(afc.q_loaded_u, swept.q_loaded_u)
+        if f_gap_hz > f_allowed_hz or abs(afc.q_loaded - swept.q_loaded) > q_allowed:
+            raise Fault(
+                "resonance",
+                f"The AFC (Q {afc.q_loaded:.0f} at {afc.f_hz / 1e6:.3f} MHz) and the swept fit "
+                f"(Q {swept.q_loaded:.0f} at {swept.f_hz / 1e6:.3f} MHz) disagree",
+                "Check for vibration, a loose cable, or another mode close by",
+            )
+        if resonance.insertion_loss_db < 1:
+            raise Fault(
+                "calibration",
+                f"The cavity seems to pass as much as the thru: {resonance.insertion_loss_db:.1f} "
+                "dB of insertion loss",
+                "Tighten the cables and run `cavityqc calibrate thru`",
+            )
+        return resonance

@@ -1,0 +1,95 @@
+"""Survey a band for peaks, tell the ones that moved from the ones that stayed, and zoom in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_host.errors import Fault
+from firmware_host.resonance.fitting import Fit, NoResonance, fit
+from firmware_host.resonance.source import Source, Trace
+
+SEGMENT_POINTS = 1601
+ZOOM_POINTS = 201
+ZOOM_BANDWIDTHS = 6.0
+# A peak must rise this many point-to-point scatters above its surroundings.
+MIN_PROMINENCE = 14.0
+# How far a sample may pull a mode that has no field at the sample, relative to its frequency.
+STANDING_MODE_PULL = 3e-3
+
+
+@dataclass(frozen=True)
+class Peak:
+    f_hz: float
+    magnitude: float
+    width_hz: float
+
+
+def survey(source: Source, start_hz: float, stop_hz: float, step_hz: float) -> Trace:
+    points = max(math.ceil((stop_hz - start_hz) / step_hz) + 1, 41)
+    grid = np.linspace(start_hz, stop_hz, points)
+    segments = np.array_split(grid, math.ceil(points / SEGMENT_POINTS))
+    sweeps = [source.sweep(part[0], part[-1], len(part), quick=True) for part in segments]
+    return Trace(np.concatenate([s.f_hz for s in sweeps]), np.concatenate([s.s21 for s in sweeps]))
+
+
+def find_peaks(trace: Trace) -> list[Peak]:
+    """Every maximum that falls to half its power on both sides before the trace rises above it."""
+    magnitude = np.abs(trace.s21)
+    scatter = np.median(np.abs(np.diff(magnitude, 2))) / 1.65
+    step_hz = float(trace.f_hz[1] - trace.f_hz[0])
+    inner = magnitude[1:-1]
+    is_top = (inner > magnitude[:-2]) & (inner >= magnitude[2:])
+    peaks = []
+    for top in 1 + np.flatnonzero(is_top & (inner > MIN_PROMINENCE * scatter)):
+        height = magnitude[top]
+        floor = min(height / math.sqrt(2), height - MIN_PROMINENCE * scatter)
+        width = 0
+        for side in (magnitude[top::-1], magnitude[top:]):
+            if side[np.argmax((side < floor) | (side > height))] >= floor:
+                break
+            width += int(np.argmax(side < height / math.sqrt(2)))
+        else:
+            peaks.append(Peak(float(trace.f_hz[top]), float(height), (width - 1) * step_hz))
+    return peaks
+
+
+def newcomers(peaks: Sequence[Peak], standing: Sequence[Peak]) -> list[Peak]:
+    """The peaks left once each standing mode has claimed the one nearest to it."""
+    left = list(peaks)
+    for mode in standing:
+        nearest = nearest_peak(left, mode.f_hz, STANDING_MODE_PULL * mode.f_hz)
+        if nearest:
+            left.remove(nearest)
+    return left
+
+
+def nearest_peak(peaks: Sequence[Peak], f_hz: float, reach_hz: float) -> Peak | None:
+    near = [peak for peak in peaks if abs(peak.f_hz - f_hz) <= reach_hz]
+    return min(near, key=lambda peak: abs(peak.f_hz - f_hz), default=None)
+
+
+def zoom(source: Source, f_hz: float, width_hz: float) -> tuple[Trace, Fit]:
+    """Sweep around a peak until it sits in the middle of a few bandwidths, and fit it."""
+    for _ in range(4):
+        half_span_hz = ZOOM_BANDWIDTHS * width_hz / 2
+        trace = source.sweep(f_hz - half_span_hz, f_hz + half_span_hz, ZOOM_POINTS)
+        try:
+            fitted = fit(trace.f_hz, trace.s21)
+        except NoResonance as refusal:
+            raise Fault(
+                "resonance",
+                f"The peak near {f_hz / 1e9:.4f} GHz cannot be fitted. {refusal.cause}",
+                "Check that the sample is at rest and the cables are tight",
+            ) from None
+        centred = abs(fitted.f_hz - f_hz) < half_span_hz / 2
+        framed = 0.5 < width_hz / (2 * fitted.half_width_hz) < 2
+        if centred and framed:
+            return trace, fitted
+        f_hz, width_hz = fitted.f_hz, 2 * fitted.half_width_hz
+    raise Fault(
+        "resonance",
+        f"The peak near {f_hz / 1e9:.4f} GHz keeps moving",
+        "Let the sample come to rest before it is measured",
+    )

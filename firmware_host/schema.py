@@ -1,0 +1,70 @@
+"""The base of every table that a person types: settings, recipes and readings."""
+
+import difflib
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+
+
+def leaf_types(annotation: Any) -> Iterator[Any]:
+    """The plain types and literal values that an annotation is made of."""
+    if get_origin(annotation) is Literal:
+        yield from get_args(annotation)
+    elif get_args(annotation):
+        for part in get_args(annotation):
+            yield from leaf_types(part)
+    else:
+        yield annotation
+
+
+class Strict(BaseModel):
+    """Refuses unknown keys, NaN and infinity. Letter case is free in keys and in choices."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        str_strip_whitespace=True,
+        coerce_numbers_to_str=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        folded = {str(key).strip().lower(): value for key, value in table.items()}
+        if len(folded) < len(table):
+            raise ValueError("a key stands twice, in different letter case; remove one")
+        return folded
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _fold_value(cls, value: Any, info: ValidationInfo) -> Any:
+        leaves = list(leaf_types(cls.model_fields[str(info.field_name)].annotation))
+        if isinstance(value, bool) and bool not in leaves:
+            raise ValueError("true or false is not allowed here")
+        choices = {leaf.lower(): leaf for leaf in leaves if isinstance(leaf, str)}
+
+        def fold(item: Any) -> Any:
+            if isinstance(item, str | int | float):
+                return choices.get(str(item).strip().lower(), item)
+            return item
+
+        return [fold(item) for item in value] if isinstance(value, list) else fold(value)
+
+
+def nearest(word: str, valid: Iterable[str]) -> str:
+    return difflib.get_close_matches(word.lower(), list(valid), n=1, cutoff=0)[0]
+
+
+def suggestion(word: str, valid: Collection[str]) -> str:
+    return f"The nearest valid value is {nearest(word, valid)!r}; all are {', '.join(valid)}"
+
+
+def one_of(word: str, valid: list[str]) -> str:
+    """For a validator whose choices come from a table."""
+    if word.lower() not in valid:
+        raise ValueError(suggestion(word, valid))
+    return word.lower()

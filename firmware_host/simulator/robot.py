@@ -1,0 +1,53 @@
+"""The line's robot: it scans and loads a sample on `ready`, and takes it away on `done`."""
+
+from collections.abc import Iterator
+
+from firmware_host.simulator.bench import REFERENCE_ID, Bench
+from firmware_host.simulator.rods import REFERENCE_ROD, VirtualRod
+from firmware_host.simulator.scripts import Script
+
+MOVE_S = 0.15
+
+
+class Robot:
+    def __init__(self, bench: Bench, samples: Iterator[VirtualRod], first_number: int = 1) -> None:
+        self._bench, self._samples = bench, samples
+        self.loaded_count, self._first_number = 0, first_number
+        self.sample: VirtualRod | None = None
+        """The sample that it last meant to load."""
+        self.next_depth: float | None = 1.0
+        """How far the next sample will go in; None if the gripper drops it."""
+        self.answers: list[set[str]] = []
+        """The verdict lines that stood with each `done` of a production sample."""
+        bench.scheduler.start(self._work())
+
+    def _work(self) -> Script:
+        bench = self._bench
+        while True:
+            yield lambda: bench.line("ready")
+            is_reference = bench.line("reference")
+            depth: float | None
+            if is_reference:
+                self.sample, label, depth = REFERENCE_ROD, REFERENCE_ID, 1.0
+            else:
+                self.sample = next(self._samples, None)
+                if self.sample is None:
+                    return
+                label = f"R{self._first_number + self.loaded_count:06}"
+                depth, self.next_depth = self.next_depth, 1.0
+                self.loaded_count += 1
+            bench.scan(label)
+            yield MOVE_S
+            if depth is not None:
+                bench.insert(self.sample, depth / 2)
+                yield MOVE_S
+                bench.insert(self.sample, depth)
+            bench.part_present = True
+            yield lambda: bench.line("done")
+            if not is_reference:
+                verdicts = ("pass", "fail", "marginal", "invalid")
+                self.answers.append(set(filter(bench.line, verdicts)))
+            yield MOVE_S
+            bench.insert(None)
+            bench.part_present = False
+            yield lambda: not bench.line("done")

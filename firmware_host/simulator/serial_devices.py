@@ -1,0 +1,68 @@
+"""Virtual serial devices on pseudo-terminals."""
+
+import os
+import select
+import threading
+import tty
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+GAUGE_NOISE_MM = 0.0004
+
+
+class Terminal:
+    """The device's end of a serial line. `answer` is called with each line that comes in."""
+
+    def __init__(self, answer: Callable[[bytes], bytes] = lambda line: b"") -> None:
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self.port = os.ttyname(self._slave)
+        self._answer = answer
+        self._stop_reader, self._stop_writer = os.pipe()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._thread.start()
+
+    def send(self, data: bytes) -> None:
+        # With nobody listening a real line drops what is sent.
+        with suppress(BlockingIOError):
+            os.write(self._master, data)
+
+    def close(self) -> None:
+        os.close(self._stop_writer)
+        self._thread.join()
+        for descriptor in (self._master, self._slave, self._stop_reader):
+            os.close(descriptor)
+
+    def _serve(self) -> None:
+        pending = b""
+        while self._stop_reader not in select.select([self._master, self._stop_reader], [], [])[0]:
+            with suppress(BlockingIOError):
+                *lines, pending = (pending + os.read(self._master, 256)).split(b"\r")
+                for line in lines:
+                    self.send(self._answer(line))
+
+
+class VirtualGauge(Terminal):
+    def __init__(self, size_mm: Callable[[], float], rng: np.random.Generator) -> None:
+        super().__init__(self._reading)
+        self._size_mm, self._rng = size_mm, rng
+        self.in_inches = False
+        self.garbled_replies = 0
+
+    def _reading(self, request: bytes) -> bytes:
+        if request != b"1":
+            return b""
+        size_mm = self._size_mm() + self._rng.normal(0, GAUGE_NOISE_MM)
+        value = f"{size_mm / 25.4:+09.5f}" if self.in_inches else f"{size_mm:+09.3f}"
+        line = bytearray(f"01A{value}".encode())
+        if self.garbled_replies:
+            self.garbled_replies -= 1
+            # A burst of noise ends in one wrong digit, which can pass for a reading.
+            if self.garbled_replies == 0:
+                line[-2] = ord("0") + (line[-2] - ord("0") + self._rng.integers(1, 10)) % 10
+            else:
+                line[4:8] = self._rng.integers(128, 256, 4, dtype=np.uint8).tobytes()
+        return bytes(line) + b"\r"
