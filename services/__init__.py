@@ -1,0 +1,1 @@
+"""Runs the station: production cycle, records, MQTT and the command line."""

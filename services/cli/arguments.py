@@ -1,0 +1,138 @@
+"""Every command and its flags."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from services.paths import DEFAULT_CONFIG, DEFAULT_STATE_DIR
+
+Parser = argparse.ArgumentParser
+
+
+def whole_number(lowest: int, highest: int = 2**62) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        try:
+            if lowest <= int(text) <= highest:
+                return int(text)
+        except ValueError:
+            pass
+        ceiling = f" to {highest}" if highest < 2**62 else " up"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {lowest}{ceiling}")
+
+    return parse
+
+
+def host_and_port(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not host:
+        raise argparse.ArgumentTypeError(f"write {text!r} as HOST:PORT, such as 127.0.0.1:1883")
+    return host.strip("[]"), whole_number(1, 65535)(port)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: Parser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"cavityqc {version('cavityqc')}")
+        parser.exit()
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="cavityqc", description="Controller for a microwave cavity bench.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, purpose: str, station: bool = False) -> Parser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.set_defaults(handler=handler)
+        sub.add_argument("--json", action="store_true", help="one JSON object a line")
+        if station:
+            place = sub.add_mutually_exclusive_group()
+            place.add_argument("--config", type=Path, help=f"default: {DEFAULT_CONFIG}")
+            place.add_argument("--state-dir", type=Path, help=f"default: {DEFAULT_STATE_DIR}")
+        return sub
+
+    _add_bench_commands(command)
+    _add_control_commands(command)
+    _add_record_commands(command)
+    return parser
+
+
+def _add_bench_commands(command: Callable[..., Parser]) -> None:
+    demo = command("demo", "demo:demo", "run the real daemon on the virtual bench")
+    demo.add_argument("--rods", type=whole_number(0), default=20, help="samples to measure (20)")
+    demo.add_argument("--fast", action="store_true", help="skip the bench's waiting")
+    demo.add_argument("--state-dir", type=Path, help="default: a new temporary directory")
+    demo.add_argument("--broker", type=host_and_port, help="HOST:PORT; default: start one")
+
+    simulate = command("simulate", "simulate:simulate", "serve the virtual bench to `run`")
+    simulate.add_argument("folder", type=Path, nargs="?", default=Path("bench"), help="(bench)")
+    simulate.add_argument("--broker", type=host_and_port, help="HOST:PORT to put in the config")
+    simulate.add_argument("--manual", action="store_true", help="no robot and no calibration")
+    for bench in (demo, simulate):
+        bench.add_argument("--method", type=str.lower, default="ferrite-1", help="(ferrite-1)")
+        bench.add_argument("--recipe", type=str.lower, help="an example recipe of that method")
+        bench.add_argument("--analyzer", type=str.lower, default="pna", help="pna, ena, znb, znle")
+        bench.add_argument("--seed", type=int, help="default: a random one")
+        bench.add_argument("--faults", action="store_true", help="inject faults at random")
+
+    run = command("run", "run:run", "run the daemon")
+    run.add_argument("--config", type=Path, default=DEFAULT_CONFIG, help=f"({DEFAULT_CONFIG})")
+
+    init = command("init", "setup:init", "write a commented example config and recipes")
+    init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: here")
+
+    compute = command("compute", "compute:compute", "turn files of readings into results")
+    compute.add_argument("files", type=Path, nargs="+", metavar="FILE", help="JSON or TOML")
+    compute.add_argument("--budget", action="store_true", help="print the budget too")
+
+
+def _add_control_commands(command: Callable[..., Parser]) -> None:
+    command("status", "control:status", "show the station's state and alarms", True)
+    command("watch", "control:watch", "follow results, state and alarms live", True)
+    command("pause", "control:pause", "take no more samples", True)
+    command("resume", "control:resume", "take samples again", True)
+    measure = command("measure", "control:measure", "measure the sample in the cavity", True)
+    measure.add_argument("sample_id", nargs="?", help="default: the barcode reader's")
+    measure.add_argument("--reference", action="store_true", help="it is the reference sample")
+    command("lot", "control:lot", "show or set the lot", True).add_argument("name", nargs="?")
+    recipe = command("recipe", "control:recipe", "list the recipes or choose one", True)
+    recipe.add_argument("name", nargs="?")
+    acknowledge = command("acknowledge", "control:acknowledge", "acknowledge an alarm", True)
+    acknowledge.add_argument("alarm", type=str.lower, help="its code, as `status` shows it")
+    config = command("config", "setup:config", "check the config, or reload it", True)
+    config.add_argument("action", choices=["check", "reload"])
+    calibrate = command("calibrate", "calibrate:calibrate", "calibrate, step by step", True)
+    calibrate.add_argument("step", nargs="?", choices=["thru", "empty", "hole"])
+    calibrate.add_argument("--yes", action="store_true", help="the bench is ready for this step")
+    doctor = command("doctor", "doctor:doctor", "check everything, and name each fix", True)
+    doctor.add_argument("--support", type=Path, metavar="FILE", help="write a support file")
+    command("safe-state", "run:safe_state", "zero the magnet and the lines, with no daemon", True)
+
+
+def _add_record_commands(command: Callable[..., Parser]) -> None:
+    results = command("results", "records:results", "list the newest results", True)
+    results.add_argument("--last", type=whole_number(1), default=20, help="how many (20)")
+    results.add_argument("--suspect", action="store_true", help="all that a failed check doubts")
+    export = command("export", "export:export", "write the stored results", True)
+    export.add_argument("--format", type=str.lower, choices=["jsonl", "csv"], default="jsonl")
+    for listing in (results, export):
+        listing.add_argument("--lot")
+        verdicts = ["PASS", "FAIL", "MARGINAL", "INVALID"]
+        listing.add_argument("--verdict", type=str.upper, choices=verdicts)
+
+    show = command("show", "show:show", "one record, with its budget and its curve", True)
+    show.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
+    recompute = command("recompute", "records:recompute", "add a revision to results", True)
+    recompute.add_argument("--current-calibration", action="store_true", help="use today's sizes")
+    recompute.add_argument("--note", default="", help="why")
+    replay = command("replay", "records:replay", "send results to MQTT again", True)
+    for ranged in (recompute, replay):
+        ranged.add_argument("first", type=whole_number(1), help="the first seq")
+        ranged.add_argument("last", type=whole_number(1), nargs="?", help="default: the first")
+
+    backup = command("backup", "records:backup", "copy results and calibration to a file", True)
+    backup.add_argument("file", type=Path)
+    restore = command("restore", "records:restore", "rebuild the database", True)
+    restore.add_argument("file", type=Path, nargs="?", help="a backup; without one it salvages")

@@ -1,0 +1,55 @@
+"""Commands about the config: write an example, check it, reload it."""
+
+from argparse import Namespace
+
+from firmware_host.errors import BadInput
+from services.cli.control import request
+from services.cli.output import say
+from services.cli.place import config_path
+from services.paths import EXAMPLES
+
+
+def init(args: Namespace) -> None:
+    examples = [EXAMPLES / "station.toml", *sorted(EXAMPLES.glob("recipes/*.toml"))]
+    targets = [args.folder / example.relative_to(EXAMPLES) for example in examples]
+    for target in targets:
+        if target.exists():
+            raise BadInput(f"{target} exists, and nothing was written", "Name another folder")
+    try:
+        for example, target in zip(examples, targets, strict=True):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(example.read_bytes())
+    except OSError as error:
+        raise BadInput(
+            f"{target} cannot be written ({error.strerror})", "Name another folder"
+        ) from None
+    say(
+        args,
+        {"files": list(map(str, targets))},
+        f"Wrote {targets[0]} and {len(targets) - 1} recipes beside it.\n"
+        f"Edit it, then run `cavityqc config check --config {targets[0]}`.",
+    )
+
+
+def config(args: Namespace) -> None:
+    if args.action == "reload":
+        answer = request(args, "reload")
+        say(
+            args, answer, f"Reloaded. In use: recipe {answer['recipe']} {answer['recipe_version']}."
+        )
+        return
+    from services.station.config import load_setup
+
+    setup = load_setup(config_path(args))
+    recipes, lines = {}, [f"{setup.path} is valid."]
+    for name, recipe in setup.recipes.items():
+        try:
+            setup.recipe(name)
+            problem = None
+        except BadInput as error:
+            problem = error.cause.removeprefix(f"{setup.path}: ")
+        recipes[name] = {"version": recipe.version, "problem": problem}
+        lines.append(f"  {name} {recipe.version}" + (f": {problem}" if problem else ""))
+    say(
+        args, {"config": setup.config.model_dump(mode="json"), "recipes": recipes}, "\n".join(lines)
+    )

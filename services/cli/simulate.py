@@ -1,0 +1,74 @@
+"""`simulate`: the virtual bench on loopback sockets and pseudo-terminals, for another process."""
+
+import select
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import closing
+
+from firmware_host.clock import Clock
+from firmware_host.errors import BadInput
+from firmware_host.simulator.bench import Bench
+from firmware_host.simulator.rods import MATERIALS, REFERENCE_ROD, production_rods
+from services.cli.output import say, warn
+from services.cli.virtual import HEADING, commission, settle_choices, start_line, write_config
+from services.disk import locked_state
+from services.station.daemon import stop_signals
+from services.station.ledger import Ledger
+from services.station.workplace import Workplace
+
+TICK_S = 0.02
+
+
+def simulate(args: Namespace) -> None:
+    settle_choices(args)
+    config = args.folder / "station.toml"
+    if config.exists() and not config.read_bytes().startswith(HEADING.encode()):
+        raise BadInput(f"{config} is not the virtual bench's own", "Name another folder")
+    with locked_state(args.folder), stop_signals() as stop:
+        clock = Clock()
+        bench = Bench(clock, args.folder, args.seed, args.analyzer)
+        with bench.on_loopback() as wiring:
+            trigger = "command" if args.manual else "handshake"
+            station = {"name": "virtual", "state_dir": "state", "recipe": args.recipe}
+            setup = write_config(args.folder, wiring, station | {"trigger": trigger}, args.broker)
+            hands = _hands(bench, args) if args.manual else {}
+            if not args.manual:
+                with locked_state(setup.state_dir):
+                    place = Workplace(setup, Ledger(setup, clock), clock, lambda: None)
+                    with closing(place.rig):
+                        commission(bench, place)
+                start_line(bench, args, first_number=1)
+            text = f"The virtual bench is up. Now run: cavityqc run --config {setup.path}"
+            say(args, {"config": str(setup.path), "seed": args.seed}, text)
+            if hands:
+                warn(f"Type what your hands would do: {', '.join(hands)}.")
+            while not stop.wait(TICK_S):
+                with bench.lock:
+                    bench.scheduler.advance()
+                    if hands and select.select([sys.stdin], [], [], 0)[0]:
+                        _obey(hands)
+
+
+def _hands(bench: Bench, args: Namespace) -> dict[str, Callable[[], None]]:
+    rods = production_rods(MATERIALS[args.recipe], bench.sample_rng)
+    return {
+        "thru": lambda: setattr(bench.path, "thru_connected", True),
+        "cavity": lambda: setattr(bench.path, "thru_connected", False),
+        "sample": lambda: bench.insert(next(rods)),
+        "reference": lambda: bench.insert(REFERENCE_ROD),
+        "remove": lambda: bench.insert(None),
+    }
+
+
+def _obey(hands: dict[str, Callable[[], None]]) -> None:
+    # Unbuffered, so that `select` still sees a second line.
+    line = sys.stdin.buffer.raw.readline()  # type: ignore[union-attr]
+    word = line.decode(errors="replace").strip().lower()
+    if not line:
+        hands.clear()
+    elif word in hands:
+        hands[word]()
+        warn(f"Done: {word}.")
+    else:
+        warn(f"Type one of: {', '.join(hands)}.")

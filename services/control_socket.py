@@ -1,0 +1,63 @@
+"""The control socket's address and its client. It imports little, so `status` stays quick."""
+
+import json
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from firmware_host.errors import BadInput, Fault
+
+SOCKET_NAME = "control.sock"
+SILENCE_S = 10.0
+
+
+class NoDaemon(Fault):
+    pass
+
+
+@contextmanager
+def socket_address(state_dir: Path) -> Iterator[str]:
+    """Through a descriptor, because a socket's path may not pass 108 bytes."""
+    folder = os.open(state_dir, os.O_PATH)
+    try:
+        yield f"/proc/self/fd/{folder}/{SOCKET_NAME}"
+    finally:
+        os.close(folder)
+
+
+def ask(
+    state_dir: Path,
+    command: str,
+    on_progress: Callable[[str], None] = lambda text: None,
+    **arguments: Any,
+) -> dict[str, Any]:
+    try:
+        with socket_address(state_dir) as address, socket.socket(socket.AF_UNIX) as wire:
+            wire.settimeout(SILENCE_S)
+            wire.connect(address)
+            wire.sendall(json.dumps({"command": command, "arguments": arguments}).encode() + b"\n")
+            with wire.makefile("rb") as lines:
+                for reply in map(json.loads, lines):
+                    if "answer" in reply:
+                        return dict(reply["answer"])
+                    if "cause" in reply:
+                        words = reply["cause"], reply["remedy"]
+                        raise BadInput(*words) if reply["bad_input"] else Fault("daemon", *words)
+                    on_progress(reply["progress"])
+        raise ConnectionResetError
+    except PermissionError:
+        raise Fault(
+            "daemon",
+            f"This user may not open {state_dir / SOCKET_NAME}",
+            "Join its group (`sudo usermod -aG cavityqc $USER`) and log in again",
+        ) from None
+    except OSError:
+        raise NoDaemon(
+            "daemon",
+            f"No daemon answers on {state_dir}",
+            "Start it (`sudo systemctl start cavityqc`), or name its place with --config or "
+            "--state-dir",
+        ) from None

@@ -1,0 +1,133 @@
+"""One connection to a broker, driven from the caller's thread.
+
+paho's own thread can die in a callback while the client still looks connected, and its resends
+would double the outbox's. So each connection gets a new client, and no thread.
+"""
+
+import select
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+
+from firmware_host.errors import Fault
+from services.mqtt.settings import MqttSettings
+
+CONNECT_TIMEOUT_S = 5.0
+UNSUPPORTED_PROTOCOL = 132
+
+
+@dataclass(frozen=True)
+class Will:
+    topic: str
+    payload: str | bytes
+    retain: bool
+
+
+class ProtocolRefused(Fault):
+    """The broker does not speak this version, or hung up without saying why."""
+
+
+class Session:
+    def __init__(
+        self,
+        settings: MqttSettings,
+        client_id: str,
+        will: Will | None,
+        version: MQTTProtocolVersion,
+    ) -> None:
+        self._settings, self.version = settings, version
+        self._connack: Any = None
+        self._acks: list[tuple[int, str | None]] = []
+        self._client = client = paho.Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=version, reconnect_on_failure=False
+        )
+        client.connect_timeout = CONNECT_TIMEOUT_S
+        if will:
+            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
+        client.on_connect = self._on_connect
+        client.on_publish = self._on_publish
+
+    @classmethod
+    def open(cls, settings: MqttSettings, client_id: str, will: Will | None) -> "Session":
+        """MQTT 5 comes first each time: only it reports a publish that the broker refuses."""
+        versions = {
+            "5": [paho.MQTTv5],
+            "3.1.1": [paho.MQTTv311],
+            # A second try tells a broker that is restarting from one that hangs up on version 5.
+            "auto": [paho.MQTTv5, paho.MQTTv5, paho.MQTTv311],
+        }[settings.protocol]
+        for version in versions[:-1]:
+            try:
+                return cls(settings, client_id, will, version)._connect()
+            except ProtocolRefused:
+                continue
+        return cls(settings, client_id, will, versions[-1])._connect()
+
+    def publish(self, topic: str, payload: str | bytes, qos: int = 1, retain: bool = False) -> int:
+        message = self._client.publish(topic, payload, qos, retain)
+        if message.rc != paho.MQTT_ERR_SUCCESS:
+            raise self._lost(paho.error_string(message.rc))
+        return message.mid
+
+    def pump(self, timeout_s: float, wakers: Sequence[int] = ()) -> list[tuple[int, str | None]]:
+        """Do the network's work. Returns the acknowledged ids, each with any refusal."""
+        client = self._client
+        wire: Any = client.socket()
+        if wire is None:
+            raise self._lost("the connection closed")
+        select.select([wire, *wakers], [wire] if client.want_write() else [], [], timeout_s)
+        status = client.loop_read() or client.loop_write() or client.loop_misc()
+        acks, self._acks = self._acks, []
+        if status != paho.MQTT_ERR_SUCCESS and not acks:
+            raise self._lost(paho.error_string(status))
+        return acks
+
+    def close(self, orderly: bool) -> None:
+        """Without an orderly goodbye the broker publishes the will."""
+        if orderly:
+            self._client.disconnect()
+        if wire := self._client.socket():
+            wire.close()
+
+    def _connect(self) -> "Session":
+        settings = self._settings
+        try:
+            self._client.connect(settings.host, settings.port, settings.keepalive_s)
+        except (OSError, UnicodeError) as error:
+            raise self._lost(getattr(error, "strerror", None) or str(error)) from None
+        deadline_s = time.monotonic() + CONNECT_TIMEOUT_S
+        try:
+            while self._connack is None and time.monotonic() < deadline_s:
+                self.pump(0.2)
+        except Fault as lost:
+            if self._connack is None:
+                raise ProtocolRefused(lost.code, lost.cause, lost.remedy) from None
+        if self._connack is not None and not self._connack.is_failure:
+            return self
+        self.close(orderly=False)
+        if self._connack is None:
+            raise self._lost("it does not answer")
+        kind = ProtocolRefused if self._connack.value == UNSUPPORTED_PROTOCOL else Fault
+        raise kind(
+            "broker",
+            f"The broker at {settings.host}:{settings.port} refused the station: {self._connack}",
+            "Check [mqtt] in the config; results wait in the outbox",
+        )
+
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, _props: Any) -> None:
+        self._connack = reason
+
+    def _on_publish(self, _client: Any, _data: Any, mid: int, reason: Any, _props: Any) -> None:
+        self._acks.append((mid, str(reason) if reason.is_failure else None))
+
+    def _lost(self, why: str) -> Fault:
+        settings = self._settings
+        return Fault(
+            "broker",
+            f"The broker at {settings.host}:{settings.port} is out of reach ({why.rstrip('.')})",
+            "Check the network and the broker; results wait in the outbox",
+        )

@@ -1,0 +1,1 @@
+"""The production cycle: recipes, verdicts, statistics and health."""

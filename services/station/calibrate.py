@@ -1,0 +1,122 @@
+"""The calibration steps. Each measures, and returns the calibration with its finding added."""
+
+import math
+from collections.abc import Callable
+from datetime import timedelta
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from firmware_host.calibration import Baseline, Calibration, Measured, Thru
+from firmware_host.errors import BadInput, Fault
+from firmware_host.methods.ferrite_rod import RodReadings
+from firmware_host.methods.procedure import Procedure
+from firmware_host.physics.uncertainty import COVERAGE_FACTOR_95
+from firmware_host.resonance.meter import Evidence
+from services.station.config import Setup
+from services.station.inspection import inspect
+from services.station.trigger import Trigger
+
+THRU_POINTS = 401
+MAX_THRU_LOSS_DB = 25.0
+REFERENCE_REPEATS = 4
+# Further than this from the drawing, the reference rod or its certificate is the likelier error.
+MAX_CORRECTION = {"hole_diameter_mm": 0.15, "square_factor": 0.05}
+
+Finding = tuple[Calibration, str]
+
+
+def _dates(procedure: Procedure[Any, Any], setup: Setup) -> dict[str, Any]:
+    now = procedure.rig.clock.now()
+    return {"time": now, "due": now + timedelta(days=setup.config.station.calibration_days)}
+
+
+def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
+    source, (start_hz, stop_hz) = procedure.rig.source, procedure.rig.band_hz
+    magnitude = np.abs(source.sweep(start_hz, stop_hz, THRU_POINTS).s21)
+    loss_db = -20 * np.log10(np.maximum(magnitude, 1e-10))
+    if loss_db.max() > MAX_THRU_LOSS_DB:
+        raise Fault(
+            "calibration",
+            f"The path loses up to {loss_db.max():.0f} dB, which is no thru",
+            "Join the two cables to each other, without the cavity, and calibrate again",
+        )
+    thru = Thru(
+        **_dates(procedure, setup),
+        instrument=str(source.identity),
+        start_hz=start_hz,
+        stop_hz=stop_hz,
+        loss_db=tuple(loss_db.round(3).tolist()),
+    )
+    # The empty cavity's baseline was relative to the old thru.
+    calibration = procedure.calibration.model_copy(update={"thru": thru, "empty": None})
+    return calibration, f"The thru loses {loss_db.min():.2f} to {loss_db.max():.2f} dB."
+
+
+def calibrate_empty(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
+    calibration = procedure.calibration.model_copy(update={"empty": None})
+    found, _ = type(procedure)(procedure.rig, procedure.cavity, calibration).find_empty(Evidence())
+    baseline = Baseline(
+        **_dates(procedure, setup),
+        f_hz=found.f_hz,
+        q_loaded=found.q_loaded,
+        insertion_loss_db=found.insertion_loss_db,
+    )
+    words = (
+        f"The empty cavity is at {found.f_hz / 1e6:.3f} MHz, with a loaded Q of "
+        f"{found.q_loaded:.0f} and {found.insertion_loss_db:.2f} dB of insertion loss."
+    )
+    words += "".join(f" Warning: {finding}." for finding in procedure.fixture_findings(found))
+    return calibration.model_copy(update={"empty": baseline}), words
+
+
+def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
+    """The hole that makes a round reference rod read true, or the factor for a square one."""
+    reference = setup.config.reference
+    if reference is None:
+        raise BadInput("No reference rod is described", "Fill in [reference] and reload the config")
+    recipe, repeats = setup.recipe(reference.recipe), []
+    for _ in range(REFERENCE_REPEATS):
+        inspection = inspect(procedure, recipe, Trigger(procedure).require_in_place)
+        if inspection.problem:
+            raise inspection.problem
+        readings = inspection.attempts[-1].readings
+        if not isinstance(readings, RodReadings):
+            raise BadInput("Only the ferrite cavity has holes", "Leave this step out")
+        repeats.append(readings)
+
+    key = "hole_diameter_mm" if recipe.sample.diameter_mm else "square_factor"
+    value = getattr(procedure.cavity, key)
+    for _ in range(3):
+        cavity = procedure.cavity.model_copy(update={key: value})
+        budgets = [r.model_copy(update={"cavity": cavity}).evaluate().budget for r in repeats]
+        terms = {term.name: term for term in budgets[0].terms}
+        own = terms.pop(f"cavity.{key}", None)
+        if own is None:
+            raise BadInput(f"cavity.{key} has no uncertainty to reduce", "Check [cavity]")
+        slope = own.eps_real / own.u
+        value += (reference.eps_real - fmean(budget.eps_real for budget in budgets)) / slope
+        drawn = getattr(setup.cavity(recipe, Calibration()), key)
+        if abs(value - drawn) > MAX_CORRECTION[key]:
+            raise Fault(
+                "calibration",
+                f"The reference rod would put cavity.{key} at {value:.3f}, far from {drawn:g}",
+                f"Check that {reference.sample_id} is in the cavity, and its certified ε′",
+            )
+    certificate_u = reference.eps_real_u95 / COVERAGE_FACTOR_95
+    u = math.hypot(certificate_u, *(term.eps_real for term in terms.values())) / abs(slope)
+    is_hole = key == "hole_diameter_mm"
+    found = {key: value} | ({"hole_diameter_u_mm": u} if is_hole else {f"{key}_u_percent": 100 * u})
+    origin = {**_dates(procedure, setup), "source": reference.sample_id}
+    measured = {name: Measured(**origin, value=number) for name, number in found.items()}
+    update = {"cavity": procedure.calibration.cavity | measured}
+    words = f"cavity.{key} is {value:.4f}, with a standard uncertainty of {u:.4f}."
+    return procedure.calibration.model_copy(update=update), words
+
+
+STEPS: dict[str, Callable[[Procedure[Any, Any], Setup], Finding]] = {
+    "thru": calibrate_thru,
+    "empty": calibrate_empty,
+    "hole": calibrate_hole,
+}

@@ -1,0 +1,88 @@
+"""The control socket's server: one JSON request, lines of progress, and one answer."""
+
+import json
+import shutil
+import socketserver
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+
+from firmware_host.errors import BadInput, Problem
+from services.control_socket import SOCKET_NAME, socket_address
+from services.station.commands import Desk
+from services.station.station import Station
+from services.station.status import full_status
+from services.store.database import to_json
+from services.store.records import Json
+
+MAX_REQUEST_BYTES = 4096
+PROGRESS_S = 0.25
+
+
+@contextmanager
+def control_socket(station: Station, desk: Desk) -> Iterator[None]:
+    """The caller holds the state directory's lock, so a socket file found there is a dead one."""
+
+    class Conversation(socketserver.StreamRequestHandler):
+        timeout = 5
+
+        def handle(self) -> None:
+            with suppress(OSError):
+                try:
+                    self._say({"answer": self._answer()})
+                except Problem as problem:
+                    words = {"cause": problem.cause, "remedy": problem.remedy}
+                    self._say(words | {"bad_input": isinstance(problem, BadInput)})
+
+        def _answer(self) -> Json:
+            try:
+                request = json.loads(self.rfile.readline(MAX_REQUEST_BYTES))
+                command, arguments = request["command"], dict(request["arguments"])
+            except (ValueError, KeyError, TypeError, RecursionError):
+                raise BadInput("The request is malformed or too long", "Shorten it") from None
+            # Status does not wait for the measuring thread, which may be the thing that is stuck.
+            if command == "status":
+                return full_status(station)
+            return self._await(desk.submit(command, arguments))
+
+        def _await(self, answer: "Future[Json]") -> Json:
+            start_s = time.monotonic()
+            try:
+                while True:
+                    with suppress(TimeoutError):
+                        return answer.result(PROGRESS_S)
+                    self._say({"progress": f"{station.state}, {time.monotonic() - start_s:.0f} s"})
+            finally:
+                # A request that nobody waits for any more must not run later.
+                answer.cancel()
+
+        def _say(self, message: Json) -> None:
+            self.wfile.write(to_json(message).encode() + b"\n")
+
+    setup = station.place.setup
+    path, group = setup.state_dir / SOCKET_NAME, setup.config.station.control_group
+    path.unlink(missing_ok=True)
+    with (
+        socket_address(setup.state_dir) as address,
+        socketserver.ThreadingUnixStreamServer(address, Conversation, False) as server,
+    ):
+        server.daemon_threads = True
+        server.server_bind()
+        path.chmod(0o660)
+        try:
+            if group:
+                shutil.chown(path, group=group)
+        except (LookupError, PermissionError):
+            raise BadInput(
+                f"{setup.path}: station.control_group {group!r} is no group of the daemon's user",
+                "Create the group and add the user to it, or remove the key",
+            ) from None
+        server.server_activate()
+        threading.Thread(target=server.serve_forever, args=(0.2,), daemon=True).start()
+        try:
+            yield
+        finally:
+            server.shutdown()
+            path.unlink(missing_ok=True)

@@ -1,0 +1,94 @@
+"""The daemon: the station's loop, with the threads around it and an orderly end."""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from firmware_host.clock import Clock
+from firmware_host.errors import Fault
+from services.station.commands import Desk
+from services.station.config import Setup
+from services.station.control import control_socket
+from services.station.host import Systemd
+from services.station.ledger import Ledger
+from services.station.station import Station
+from services.station.status import summary
+from services.store.records import Json
+
+log = logging.getLogger(__name__)
+DRAIN_PATIENCE_S = 3.0
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
+
+
+@contextmanager
+def stop_signals() -> Iterator[threading.Event]:
+    """A signal only sets a flag: the sample in hand is finished and the magnet ramps down."""
+    stop = threading.Event()
+    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in STOP_SIGNALS}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+class Daemon:
+    """The caller holds the state directory's lock."""
+
+    def __init__(self, setup: Setup, clock: Clock) -> None:
+        self._clock, self._systemd = clock, Systemd(clock)
+        self.ledger = Ledger(setup, clock)
+        self.station = Station(setup, self.ledger, clock, self._systemd.feed_watchdog)
+        self.station.on_state = self._report
+        self.desk = Desk(self.station)
+        self._reported: Json = {}
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            stack.callback(self.ledger.database.close)
+            # With a damaged database the station still starts, holds, and can be reached.
+            with suppress(Fault):
+                self.station.open_books()
+            self._report()
+            if publisher := self.ledger.publisher:
+                publisher.start()
+                stack.callback(publisher.stop)
+                stack.callback(self._drain)
+            stack.callback(self.ledger.save_or_log)
+            stack.enter_context(control_socket(self.station, self.desk))
+            stack.callback(lambda: self.station.place.rig.close())
+            stack.callback(self._systemd.notify, "STOPPING=1")
+            self._systemd.notify("READY=1")
+            yield
+
+    def run_until(self, finished: Callable[[], bool]) -> None:
+        while not finished():
+            self._systemd.feed_watchdog()
+            self.desk.serve()
+            self.station.step()
+            self._clock.sleep(self.station.place.trigger.poll_s)
+
+    def _report(self) -> None:
+        status = summary(self.station)
+        if status != self._reported:
+            self._reported = status
+            self.ledger.retain("status", status)
+            self._systemd.notify(f"STATUS={status['state']} {status['alarms']}")
+
+    def _drain(self) -> None:
+        """Wait for the outbox for as long as it shrinks. The network runs on real time."""
+        if self.ledger.publisher:
+            self.ledger.publisher.hurry()
+        deadline_s, before = time.monotonic() + DRAIN_PATIENCE_S, None
+        with suppress(Fault):
+            while (depth := self.ledger.outbox.depth()) and time.monotonic() < deadline_s:
+                if before and depth < before:
+                    deadline_s = time.monotonic() + DRAIN_PATIENCE_S
+                before = depth
+                time.sleep(0.02)
+            if depth:
+                log.warning("%d messages wait in the outbox for a broker.", depth)

@@ -1,0 +1,80 @@
+"""A recipe: what the sample is, and the limits that it must meet."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from firmware_host.methods.table import METHODS, Method
+from firmware_host.schema import Strict, one_of
+from services.store.database import to_json
+from services.tables import read_table
+from services.validation import validate
+
+
+class Limits(Strict):
+    eps_real_min: float | None = Field(None, ge=1, le=1000)
+    eps_real_max: float | None = Field(None, ge=1, le=1000)
+    tan_delta_max: float | None = Field(None, gt=0, le=1)
+    guard_band: float = Field(1.0, ge=0, le=5)
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        low, high = self.eps_real_min, self.eps_real_max
+        if low is None and high is None and self.tan_delta_max is None:
+            raise ValueError("give at least one of eps_real_min, eps_real_max and tan_delta_max")
+        if low and high and low >= high:
+            raise ValueError("eps_real_min must be below eps_real_max")
+        return self
+
+    def bounds(self) -> dict[str, tuple[float | None, float | None]]:
+        return {
+            "eps_real": (self.eps_real_min, self.eps_real_max),
+            "tan_delta": (None, self.tan_delta_max),
+        }
+
+
+class Retest(Strict):
+    on: tuple[Literal["MARGINAL", "FAIL", "INVALID"], ...] = ()
+    times: int = Field(1, ge=1, le=5)
+
+
+class RecipeFile(Strict):
+    format: Literal[1] = 1
+    method: str
+    description: str = Field("", max_length=500)
+    sample: dict[str, Any]
+    limits: Limits
+    retest: Retest = Field(default_factory=Retest)
+
+    @field_validator("method")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        return one_of(name, list(METHODS))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    version: str
+    """A digest of every setting. Comments and layout do not change it."""
+    file: RecipeFile
+    sample: Any
+    document: dict[str, Any]
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.file.method]
+
+
+def load_recipe(path: Path) -> Recipe:
+    file = validate(RecipeFile, read_table(path), path)
+    sample = validate(METHODS[file.method].sample, file.sample, path, "sample")
+    settings = file.model_dump(mode="json", exclude={"description"}, exclude_unset=True)
+    settings["sample"] = sample.model_dump(mode="json", exclude_unset=True)
+    version = hashlib.sha256(to_json(settings).encode()).hexdigest()[:12]
+    document = file.model_dump(mode="json") | {"sample": sample.model_dump(mode="json")}
+    name = path.stem.lower()
+    return Recipe(name, version, file, sample, {"name": name, "version": version} | document)

@@ -1,0 +1,52 @@
+"""What the station says about itself, on MQTT and on the control socket."""
+
+from services.station.recording import SOFTWARE
+from services.station.station import Station
+from services.store.records import Json
+
+
+def summary(station: Station) -> Json:
+    """The flat part, which is the `status` topic."""
+    place, last = station.place, station.ledger.last_result
+    return {
+        "online": True,
+        "state": station.state,
+        "paused": place.paused,
+        "lot": place.lot,
+        "recipe": place.recipe.name,
+        "recipe_version": place.recipe.version,
+        "method": place.recipe.file.method,
+        "trigger": place.setup.config.station.trigger,
+        "alarms": ",".join(station.alarms.active.copy()),
+        "last_seq": last and last["seq"],
+        "software": SOFTWARE,
+    }
+
+
+def full_status(station: Station) -> Json:
+    """Safe from any thread: it copies what the measuring thread only ever replaces."""
+    ledger, place = station.ledger, station.place
+    publisher, calibration = ledger.publisher, place.procedure.calibration
+    broker = publisher and {
+        "connected": publisher.connected,
+        "problem": publisher.problem and str(publisher.problem),
+    }
+    steps = filter(None, (calibration.thru, calibration.empty, *calibration.cavity.values()))
+    due = min((step.due for step in steps), default=None)
+    return (
+        ledger.envelope()
+        | summary(station)
+        | {
+            "config": str(place.setup.path),
+            "recipes": list(place.setup.recipes),
+            "limits": place.recipe.file.limits.model_dump(),
+            "instruments": place.rig.identities(),
+            "calibration_revision": calibration.revision,
+            "calibration_due": due and due.date().isoformat(),
+            "broker": broker,
+            "active_alarms": list(station.alarms.active.copy().values()),
+            "last_result": ledger.last_result,
+            "stats": ledger.stats,
+            "telemetry": station.health.telemetry,
+        }
+    )

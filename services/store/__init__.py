@@ -1,0 +1,1 @@
+"""Immutable records and the outbox, in SQLite."""

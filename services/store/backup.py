@@ -1,0 +1,134 @@
+"""Backup and restore. A backup is one SQLite file that also holds the calibration."""
+
+import json
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from firmware_host.errors import BadInput, Fault
+from services.disk import locked_state, write_durably
+from services.paths import CALIBRATION_FILE
+from services.store.database import FILE_NAME, Database
+from services.store.records import Records
+
+Progress = Callable[[str], None]
+
+SALVAGED_TABLES = ("results", "details", "traces", "documents", "events", "outbox", "state")
+# After this many unreadable rows in a run, the rest of a table is given up.
+MAX_UNREADABLE_RUN = 5000
+
+
+def back_up(state_dir: Path, target: Path, show: Progress) -> dict[str, Any]:
+    """Safe while the daemon runs."""
+    if target.exists() or not target.parent.is_dir():
+        raise BadInput(f"{target} exists already, or its folder does not", "Choose another name")
+    calibration = state_dir / CALIBRATION_FILE
+    with (
+        TemporaryDirectory(dir=target.parent) as scratch,
+        closing(Database(state_dir)) as source,
+        closing(Database(Path(scratch), create=True)) as copy,
+    ):
+        with copy.connected() as into, source.connected() as connection:
+            show("Copying")
+            connection.backup(into)
+        show("Checking the copy")
+        try:
+            copy.check()
+        except Fault as fault:
+            raise Fault("store", f"The database {source.path} is damaged", fault.remedy) from None
+        if calibration.exists():
+            Records(copy).set_state(CALIBRATION_FILE, calibration.read_text())
+        last_seq = Records(copy).last_seq()
+        copy.value("PRAGMA journal_mode = DELETE")
+        copy.close()
+        copy.path.replace(target)
+    return {"file": str(target), "last_seq": last_seq}
+
+
+def restore(state_dir: Path, backup: Path | None, show: Progress) -> dict[str, Any]:
+    """Rebuild from a backup, add all that is still readable, and keep the old files aside."""
+    with locked_state(state_dir), TemporaryDirectory(dir=state_dir) as scratch:
+        rebuilt = Database(Path(scratch), create=True)
+        with closing(rebuilt):
+            records = Records(rebuilt)
+            if backup:
+                show("Reading the backup")
+                _load_backup(backup, rebuilt)
+            from_backup, station = records.last_seq(), records.state("station")
+            calibration = records.state(CALIBRATION_FILE)
+            _salvage(state_dir / FILE_NAME, rebuilt, station, show)
+            with rebuilt.transaction() as db:
+                db.execute("DELETE FROM state WHERE key = ?", (CALIBRATION_FILE,))
+                db.execute("DELETE FROM outbox WHERE seq NOT IN (SELECT seq FROM results)")
+            last_seq, count = records.last_seq(), rebuilt.value("SELECT count(*) FROM results")
+            rebuilt.value("PRAGMA journal_mode = WAL")
+
+        aside = state_dir / f"before-restore-{datetime.now(UTC):%Y%m%dT%H%M%S%f}"
+        aside.mkdir()
+        for path in state_dir.glob(f"{FILE_NAME}*"):
+            path.replace(aside / path.name)
+        rebuilt.path.chmod(0o660)
+        rebuilt.path.replace(state_dir / FILE_NAME)
+        if calibration and not (state_dir / CALIBRATION_FILE).exists():
+            write_durably(state_dir / CALIBRATION_FILE, calibration.encode())
+    return {
+        "results": count,
+        "last_seq_in_backup": from_backup,
+        "last_seq": last_seq,
+        "missing_below_last_seq": last_seq - count,
+        "old_files": str(aside),
+    }
+
+
+def _load_backup(backup: Path, rebuilt: Database) -> None:
+    try:
+        with closing(sqlite3.connect(f"{backup.resolve().as_uri()}?mode=ro", uri=True)) as source:
+            source.execute("SELECT seq FROM results LIMIT 1").fetchall()
+            with rebuilt.connected() as into:
+                source.backup(into)
+        # Opening it again migrates a backup of an earlier format.
+        rebuilt.close()
+        rebuilt.check()
+    except (sqlite3.Error, Fault) as error:
+        raise BadInput(
+            f"{backup} is not a sound backup ({getattr(error, 'cause', error)})",
+            "Give a file written by `cavityqc backup`; nothing was changed",
+        ) from None
+
+
+def _salvage(path: Path, rebuilt: Database, station: str | None, show: Progress) -> None:
+    if not path.exists():
+        return
+    with closing(sqlite3.connect(path)) as old, rebuilt.transaction() as db:
+        # This lets SQLite read a file that was cut short.
+        old.execute("PRAGMA writable_schema = ON")
+        with suppress(sqlite3.Error):
+            for (body,) in old.execute("SELECT body FROM state WHERE key = 'station'"):
+                if station not in (None, owner := json.loads(body)):
+                    raise BadInput(
+                        f"The backup is of station {station!r}, and this directory of {owner!r}",
+                        "Restore into an empty state directory; nothing was changed",
+                    )
+        for table in SALVAGED_TABLES:
+            show(f"Salvaging {table}")
+            verb = "REPLACE" if table == "state" else "IGNORE"
+            after, unreadable = 0, 0
+            while unreadable < MAX_UNREADABLE_RUN:
+                try:
+                    sql = f"SELECT rowid, * FROM {table} WHERE rowid = ?"
+                    if not unreadable:
+                        sql = f"SELECT rowid, * FROM {table} WHERE rowid >= ? LIMIT 1"
+                    rows = old.execute(sql, (after + 1,)).fetchall()
+                except sqlite3.Error:
+                    after, unreadable = after + 1, unreadable + 1
+                    continue
+                if not rows and not unreadable:
+                    break
+                after, unreadable = max(after + 1, rows[0][0] if rows else 0), 0
+                for _, *row in rows:
+                    marks = ",".join("?" * len(row))
+                    db.execute(f"INSERT OR {verb} INTO {table} VALUES ({marks})", row)

@@ -1,0 +1,37 @@
+"""Messages that a broker has yet to acknowledge, oldest first."""
+
+from collections.abc import Iterable
+
+from services.store.database import Database
+
+
+class Outbox:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def waiting(self, after: int, limit: int) -> list[tuple[int, str, str]]:
+        """Each message's number, topic and payload."""
+        sql = (
+            "SELECT n, topic, coalesce(outbox.payload, results.payload) FROM outbox"
+            " LEFT JOIN results USING (seq) WHERE n > ? ORDER BY n LIMIT ?"
+        )
+        return list(self._database.rows(sql, after, limit))
+
+    def acknowledge(self, numbers: Iterable[int]) -> None:
+        with self._database.transaction() as db:
+            db.executemany("DELETE FROM outbox WHERE n = ?", [(n,) for n in numbers])
+
+    def depth(self) -> int:
+        return int(self._database.value("SELECT count(*) FROM outbox"))
+
+    def newest_result(self) -> str | None:
+        payload = self._database.value("SELECT payload FROM results ORDER BY seq DESC LIMIT 1")
+        return payload and str(payload)
+
+    def replay(self, first_seq: int, last_seq: int) -> int:
+        with self._database.transaction() as db:
+            return db.execute(
+                "INSERT INTO outbox (topic, seq)"
+                " SELECT 'result', seq FROM results WHERE seq BETWEEN ? AND ? ORDER BY seq",
+                (first_seq, last_seq),
+            ).rowcount
