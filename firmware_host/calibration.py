@@ -21,6 +21,7 @@ class Thru(Step):
     instrument: str
     start_hz: float = Field(gt=0)
     stop_hz: float = Field(gt=0)
+    delay_s: float = Field(0.0, ge=0)
     loss_db: tuple[float, ...] = Field(min_length=2)
 
     @model_validator(mode="after")

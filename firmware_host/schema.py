@@ -56,7 +56,15 @@ class Strict(BaseModel):
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:
-    return difflib.get_close_matches(word.lower(), list(valid), n=1, cutoff=0)[0]
+    def likeness(candidate: str) -> float:
+        # Keys of one unit all end alike, so the start counts extra.
+        same_start = candidate.lower()[:4] == word.lower()[:4]
+        return (
+            difflib.SequenceMatcher(None, word.lower()[:80], candidate.lower()).ratio()
+            + same_start / 5
+        )
+
+    return max(valid, key=likeness)
 
 
 def suggestion(word: str, valid: Collection[str]) -> str:

@@ -17,6 +17,9 @@ COMMA_NUMBER = re.compile(
     re.VERBOSE | re.MULTILINE,
 )
 COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+# Comments and trailing commas, outside strings.
+JSON_SLIPS = re.compile(r"""(?P<text>"(?:[^"\\\n]|\\.)*")|//[^\n]*|,(?=\s*[}\]])""")
+SHOUTED = re.compile(r"""(?i)(?P<text>"(?:[^"\\\n]|\\.)*")|\b(?:true|false|null)\b""")
 CURLY_QUOTES = str.maketrans("“”„«»", '"""""')
 
 
@@ -28,8 +31,8 @@ def read_table(path: Path) -> dict[str, Any]:
         return _parse(path, text)
     except BadInput as as_typed:
         try:
-            plain = text.translate(CURLY_QUOTES)
-            return _parse(path, re.sub(r"(?i)\b(true|false|null)\b", lambda m: m[0].lower(), plain))
+            plain = JSON_SLIPS.sub(lambda m: m["text"] or "", text.translate(CURLY_QUOTES))
+            return _parse(path, SHOUTED.sub(lambda m: m["text"] or m[0].lower(), plain).strip())
         except BadInput:
             raise as_typed from None
 

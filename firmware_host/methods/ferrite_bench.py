@@ -19,6 +19,7 @@ RodT = TypeVar("RodT", bound=Rod)
 BAND = (0.80, 1.015)
 EMPTY_REACH = 0.01
 SURVEY_Q = 5800
+CLEARANCE_WIDTHS = 4
 # How fast the coupling may change with the resonance's relative shift.
 COUPLING_SLOPE_DB = 40.0
 # A survey's coarse points misjudge a peak's height times width by up to this.
@@ -123,11 +124,11 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
             )
         if sample.diameter_mm:
             return {"diameter_mm": size_mm, "size_u_mm": gauge.u_mm}
-        # The gauge sees one side. The other is known only as well as the rod is made.
+        # The gauge sees one side. The other is like it only as nearly as rods are made.
         return {
             "side_mm": size_mm,
             "size_u_mm": gauge.u_mm,
-            "second_side_mm": sample.second_side_mm or sample.side_mm,
+            "second_side_mm": sample.second_side_mm or size_mm,
             "second_side_u_mm": UNGAUGED_SIZE_U_MM,
         }
 
@@ -160,11 +161,20 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
                 else "The rod's resonance is nowhere in the band, or is hidden by another mode",
                 "Check the cables, the bias, and that the rod is of the recipe's material",
             )
+        (peak,) = candidates
+        for other in empty.other_modes:
+            # So near, the two may have swapped places, and each distorts the other.
+            if abs(other.f_hz - peak.f_hz) < CLEARANCE_WIDTHS * (other.width_hz + peak.width_hz):
+                raise Fault(
+                    "resonance",
+                    f"The rod's mode lies on another mode, at {other.f_hz / 1e9:.3f} GHz",
+                    "Move it with another bias, or measure this rod in another cavity",
+                )
 
-        loaded = meter.measure("loaded", candidates[0].f_hz, candidates[0].width_hz, evidence)
+        loaded = meter.measure("loaded", peak.f_hz, peak.width_hz, evidence)
         measured_db = coupling_db(loaded.q_loaded, loaded.insertion_loss_db)
         error_db, allowed_db = self._coupling_error_db(loaded.f_hz, measured_db)
-        if abs(error_db) > allowed_db:
+        if abs(error_db) > allowed_db + loaded.insertion_loss_u_db:
             raise Fault(
                 "cable",
                 f"The cavity's coupling is {error_db:+.1f} dB from what such a rod should give",

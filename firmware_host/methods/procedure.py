@@ -222,7 +222,6 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
 
 def reading_of(resonance: Resonance, cable_u_db: float = 0.0) -> dict[str, Any]:
     afc, swept = resonance.afc, resonance.swept
-    level_u_db = 20 / math.log(10) * swept.amplitude_u / swept.amplitude
     return {
         "f_hz": afc.f_hz,
         # The standard asks the counter for 1e-7.
@@ -230,7 +229,7 @@ def reading_of(resonance: Resonance, cable_u_db: float = 0.0) -> dict[str, Any]:
         "q_loaded": afc.q_loaded,
         "q_u_percent": 100 * math.hypot(afc.q_loaded_u, swept.q_loaded_u) / afc.q_loaded,
         "insertion_loss_db": resonance.insertion_loss_db,
-        "insertion_loss_u_db": math.hypot(THRU_U_DB, level_u_db, cable_u_db),
+        "insertion_loss_u_db": math.hypot(THRU_U_DB, resonance.insertion_loss_u_db, cable_u_db),
     }
 
 

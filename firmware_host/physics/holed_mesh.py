@@ -69,7 +69,8 @@ def _edges(shape: Shape) -> tuple[Array, Array]:
     gap, overhang = hole - shape.rod_radius_mm, shape.rod_length_mm / 2 - lid
     finest = 0.3 / (1 / gap + 10 / hole + 1 / overhang)
     inwards = np.concatenate([[0.0, finest], _graded(gap, hole, ACROSS_ROD + 1)[1:]])
-    outwards = _graded(finest, shape.radius_mm - hole, ACROSS_LID)
+    to_wall = shape.radius_mm - hole
+    outwards = np.append(_graded(finest, to_wall / 3, ACROSS_LID - 2), [to_wall * 0.64, to_wall])
     upwards = _graded(finest, overhang, ALONG_OVERHANG)
     beyond_rod = overhang + hole * np.array([0.3, 3.0])
     downwards = _graded(finest, lid, ALONG_CAVITY)

@@ -160,8 +160,9 @@ class Afc:
                 locked, slips = [], slips + 1
             if slips > MAX_SLIPS or abs(f_hz - start_hz) > HOLD_RANGE * self._half_width_hz:
                 break
-            if len(locked) == READINGS_IN_LOCK:
-                times_s, points_hz = np.array(locked).T
+            # The first reading in lock still carries some of the approach.
+            if len(locked) > READINGS_IN_LOCK:
+                times_s, points_hz = np.array(locked[1:]).T
                 # Second differences leave out a steady drift.
                 variance = float(np.mean(np.diff(points_hz, 2) ** 2)) / 6
                 return _Point(float(times_s.mean()), float(points_hz.mean()), variance)

@@ -47,6 +47,8 @@ class Fit:
     amplitude: float
     """The resonant path's |S21| at the peak, without the leakage."""
     amplitude_u: float
+    delay_s: float | None
+    """The cable delay that came out of the fit; None for magnitudes."""
     noise: float
     """RMS scatter of a point, in the data's units."""
     shape: tuple[float, ...]
@@ -204,6 +206,8 @@ def _judge(
         )
     f_hz = origin_hz + centre * unit_hz
     q_loaded = f_hz / (2 * half_width * unit_hz)
+    sense = math.copysign(1, solution.parameters[1])
+    delay_s = float(solution.parameters[DELAY]) * sense / (2 * math.pi * unit_hz)
     return misfit, Fit(
         f_hz=f_hz,
         f_u_hz=centre_u * unit_hz,
@@ -211,6 +215,7 @@ def _judge(
         q_loaded_u=q_loaded * half_width_u / half_width,
         amplitude=amplitude * scale,
         amplitude_u=amplitude_u * inflation * scale,
+        delay_s=delay_s if isinstance(curve, ComplexCurve) else None,
         noise=noise * scale,
         shape=tuple((numerator / amplitude**2).tolist()),
     )

@@ -14,6 +14,9 @@ from firmware_host.resonance.source import Source, Trace
 
 # Allowed beyond four standard uncertainties: relative in Q, and in half-widths in f.
 Q_AGREEMENT, F_AGREEMENT = 0.015, 0.1
+# How well the thru adapter's delay matches that of the cavity's feeds.
+FEED_DELAY_U_S = 0.5e-9
+DB_PER_NEPER = 20 / math.log(10)
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Resonance:
     afc: AfcResult
     swept: Fit
     insertion_loss_db: float
+    insertion_loss_u_db: float
 
     @property
     def f_hz(self) -> float:
@@ -59,11 +63,19 @@ class Meter:
     def insertion_loss_db(self, f_hz: float, magnitude: float) -> float:
         return -20 * math.log10(magnitude) - self.thru.loss_at_db(f_hz)
 
+    def _peak_loss_db(self, swept: Fit) -> tuple[float, float]:
+        """A fit trades delay against the peak's height, so the thru's delay is put in its place."""
+        loss_db = self.insertion_loss_db(swept.f_hz, swept.amplitude)
+        if swept.delay_s is None:
+            return loss_db, DB_PER_NEPER * swept.amplitude_u / swept.amplitude
+        db_per_s = DB_PER_NEPER * 2 * math.pi * swept.half_width_hz
+        return loss_db - db_per_s * (swept.delay_s - self.thru.delay_s), db_per_s * FEED_DELAY_U_S
+
     def measure(self, name: str, f_hz: float, width_hz: float, evidence: Evidence) -> Resonance:
         evidence.traces[name], swept = zoom(self.source, f_hz, width_hz)
         swept_s = self.clock.monotonic_s()
         afc = Afc(self.source, self.clock, swept.half_width_hz).measure(swept)
-        resonance = Resonance(afc, swept, self.insertion_loss_db(swept.f_hz, swept.amplitude))
+        resonance = Resonance(afc, swept, *self._peak_loss_db(swept))
         evidence.resonances[name] = resonance
 
         drifted_hz = afc.drift_hz_per_s * (afc.time_s - swept_s)

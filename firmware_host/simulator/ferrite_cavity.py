@@ -13,7 +13,7 @@ RADIUS_MM, LENGTH_MM, HOLE_RADIUS_MM = 11.0, 9.0, 0.85
 EMPTY_LOSS_DB, LEAKAGE_DB = 13.0, 65.0
 SOLVED_AIR = 1.00066
 # Modes of the feeds: frequency, unloaded Q, insertion loss. Each is taller than the wanted one.
-OTHER_MODES = ((8.52e9, 5000, 10.0), (9.66e9, 3500, 8.0), (10.51e9, 6000, 9.0))
+OTHER_MODES = ((8.45e9, 5000, 10.0), (9.36e9, 3500, 8.0), (10.51e9, 6000, 9.0))
 OTHER_MODES_PULL = 3e-4
 
 

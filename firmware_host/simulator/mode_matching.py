@@ -2,7 +2,7 @@
 
 It shares no code and no method with the finite elements that the station solves with.
 E_z on the cylinder through the holes' rims is expanded in Gegenbauer functions, which carry the
-rim's singularity. Each hole is closed at the rod's end, where the field has long died away.
+rim's singularity. Each hole stops at the rod's end, where what little field is left sees an open.
 """
 
 import math
@@ -19,7 +19,7 @@ Array = NDArray[np.float64]
 
 HZ_PER_WAVENUMBER = 299_792_458e3 / (2 * math.pi)
 APERTURE_FUNCTIONS = 14
-CAVITY_HARMONICS = 1200
+CAVITY_HARMONICS = 600
 LID_HARMONICS = 40
 
 
@@ -36,10 +36,16 @@ class Field:
 @lru_cache(maxsize=8)
 def _projections(half_gap_mm: float, height_mm: float) -> tuple[Array, Array]:
     """Axial wave numbers, and the aperture functions' share in each orthonormal harmonic."""
-    beta = np.arange(round(CAVITY_HARMONICS * height_mm / half_gap_mm)) * math.pi / height_mm
+    orders = np.arange(round(CAVITY_HARMONICS * height_mm / half_gap_mm))
+    beta = (orders + 0.5 * (height_mm > half_gap_mm)) * math.pi / height_mm
     x = np.maximum(beta * half_gap_mm, 1e-9)[:, None]
     shares = special.jv(2 * np.arange(APERTURE_FUNCTIONS) + 1 / 6, x) / x ** (1 / 6)
     return beta, shares * np.sqrt(np.where(beta == 0, 1, 2) / height_mm)[:, None]
+
+
+def _with_tail(count: int) -> Array:
+    """Richardson's weights for a series whose remainder falls as count^(−4/3)."""
+    return np.where(np.arange(count) < count / 2, 1.0, 1 + 1 / (2 ** (4 / 3) - 1))
 
 
 def _radial(gamma_squared: Array, rho: float) -> tuple[Array, Array, Array, Array, Array]:
@@ -101,13 +107,13 @@ class Fixture:
             side_wall_intensity=side_h**2 / energy,
         )
 
-    def _admittances(self, k: float, eps: float, mu: float, count: int | None) -> list[Array]:
+    def _admittances(self, k: float, eps: float, mu: float, uniform: bool = False) -> list[Array]:
         """H/E of each harmonic at the rim, looking inwards and outwards."""
         half_gap, rim = self.length_mm / 2, self.hole_radius_mm
-        beta = _projections(half_gap, self.rod_length_mm / 2)[0][:count]
+        beta = np.zeros(1) if uniform else _projections(half_gap, self.rod_length_mm / 2)[0]
         e, h, *_ = _radial(beta**2 - k**2 * eps * mu, self.rod_radius_mm)
         inner = _carry(beta**2 - k**2 * self.air, e, h * eps / self.air, self.rod_radius_mm, rim)
-        beta = _projections(half_gap, half_gap)[0][:count]
+        beta = np.zeros(1) if uniform else _projections(half_gap, half_gap)[0]
         outer = _carry(beta**2 - k**2 * self.air, 0 * beta, 1 + 0 * beta, self.radius_mm, rim)
         return [k * self.air * inner, k * self.air * outer]
 
@@ -116,7 +122,7 @@ class Fixture:
         visible = self.air + 0.92 * (eps - self.air)
 
         def mismatch(k: float) -> float:
-            inner, outer = self._admittances(k, visible, mu, count=1)
+            inner, outer = self._admittances(k, visible, mu, uniform=True)
             return float(inner[0] - outer[0])
 
         return float(brentq(mismatch, 0.8 / self.radius_mm, 2.42 / self.radius_mm))
@@ -128,9 +134,9 @@ class Fixture:
     def _balance(self, k: float, eps: float, mu: float) -> tuple[float, Array]:
         """The susceptance that is zero at resonance, and the aperture field."""
         inner, outer = (
-            (shares.T * admittance) @ shares
+            (shares.T * (admittance * _with_tail(len(admittance)))) @ shares
             for shares, admittance in zip(
-                self._shares(), self._admittances(k, eps, mu, None), strict=True
+                self._shares(), self._admittances(k, eps, mu), strict=True
             )
         )
         matrix = inner - outer
@@ -143,7 +149,7 @@ class Fixture:
         inner_h, outer_h = (
             (shares @ aperture) * admittance
             for shares, admittance in zip(
-                self._shares(), self._admittances(k, eps, mu, None), strict=True
+                self._shares(), self._admittances(k, eps, mu), strict=True
             )
         )
         points, weights = special.roots_legendre(24)
@@ -152,7 +158,7 @@ class Fixture:
         depth = min(top - half_gap, 2 * rim)
         beta = _projections(half_gap, top)[0]
         cosines = np.cos(np.outer(half_gap + depth * points, beta))
-        bore_h = cosines @ (inner_h * np.sqrt(np.where(beta == 0, 1, 2) / top))
+        bore_h = cosines @ (inner_h * math.sqrt(2 / top))
 
         rho = np.append(rim + (self.radius_mm - rim) * points, [self.radius_mm, rim])
         g = k * math.sqrt(self.air)

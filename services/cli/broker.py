@@ -38,14 +38,19 @@ class LocalBroker:
     address: tuple[str, int]
 
 
-def _free_port(wanted: int) -> int:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((HOST, wanted))
-        except OSError:
-            probe.bind((HOST, 0))
-        return int(probe.getsockname()[1])
+@contextmanager
+def _free_port() -> Iterator[int]:
+    # The named socket keeps two demos that start together off the same port.
+    with socket.socket(socket.AF_UNIX) as claim:
+        with socket.socket() as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            try:
+                claim.bind(f"\0cavityqc-demo-{USUAL_PORT}")
+                probe.bind((HOST, USUAL_PORT))
+            except OSError:
+                probe.bind((HOST, 0))
+            port = probe.getsockname()[1]
+        yield port
 
 
 def _commands(folder: Path, port: int) -> Iterator[tuple[str, list[str]]]:
@@ -61,7 +66,12 @@ def _commands(folder: Path, port: int) -> Iterator[tuple[str, list[str]]]:
 
 @contextmanager
 def local_broker(folder: Path) -> Iterator[LocalBroker | None]:
-    port, prctl = _free_port(USUAL_PORT), ctypes.CDLL(None).prctl
+    with _free_port() as port:
+        yield from _first_that_starts(folder, port)
+
+
+def _first_that_starts(folder: Path, port: int) -> Iterator[LocalBroker | None]:
+    prctl = ctypes.CDLL(None).prctl
     for name, command in _commands(folder, port):
         with subprocess.Popen(
             command,

@@ -1,11 +1,14 @@
 """The station's JSON topics."""
 
+import socket
 import time
+import zlib
 from collections import deque
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from firmware_host.errors import Fault
 from services.mqtt.delivery import WINDOW, Delivery
 from services.mqtt.link import GOODBYE_S, Link
 from services.mqtt.session import Session, Will
@@ -37,15 +40,21 @@ class Publisher(Link):
         self.wake()
 
     def connect(self) -> Session:
-        return Session.open(self._settings, self._root.replace("/", "-"), self._will)
+        # The same id at each start makes the broker drop a dead connection before its will fires.
+        place = f"{socket.gethostname()}:{self._state_dir.resolve()}:{self._root}"
+        return Session.open(self._settings, f"cavityqc{zlib.crc32(place.encode()):08x}", self._will)
 
     def serve(self, session: Session) -> None:
         # An acknowledgement lost in a power cut only sends a duplicate, so it need not sync.
         with closing(Database(self._state_dir, durable=False)) as database:
             delivery = Delivery(session, self._root, Outbox(database))
             while not self.stopping.is_set():
-                self._offer(delivery)
-                delivery.settle(self.pump(session, 1.0))
+                try:
+                    self._offer(delivery)
+                    delivery.settle(self.pump(session, 1.0))
+                except Fault as lost:
+                    # Some brokers hang up after a refusal, which is then the real news.
+                    raise next(iter(delivery.refusals.values()), lost) from None
                 if delivery.refusals:
                     self.problem = next(iter(delivery.refusals.values()))
                 elif delivery.has_been_answered:

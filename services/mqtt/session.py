@@ -7,6 +7,7 @@ would double the outbox's. So each connection gets a new client, and no thread.
 import select
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,19 +54,23 @@ class Session:
 
     @classmethod
     def open(cls, settings: MqttSettings, client_id: str, will: Will | None) -> "Session":
-        """MQTT 5 comes first each time: only it reports a publish that the broker refuses."""
-        versions = {
-            "5": [paho.MQTTv5],
-            "3.1.1": [paho.MQTTv311],
-            # A second try tells a broker that is restarting from one that hangs up on version 5.
-            "auto": [paho.MQTTv5, paho.MQTTv5, paho.MQTTv311],
-        }[settings.protocol]
-        for version in versions[:-1]:
-            try:
-                return cls(settings, client_id, will, version)._connect()
-            except ProtocolRefused:
-                continue
-        return cls(settings, client_id, will, versions[-1])._connect()
+        wants_5 = settings.protocol == "5" or (
+            settings.protocol == "auto" and cls._speaks_version_5(settings, client_id)
+        )
+        return cls(settings, client_id, will, paho.MQTTv5 if wants_5 else paho.MQTTv311)._connect()
+
+    @classmethod
+    def _speaks_version_5(cls, settings: MqttSettings, client_id: str) -> bool:
+        """Asked at each connection, because only MQTT 5 reports a publish that is refused.
+
+        The probe has no will, on which a 3.1.1 broker can hang. Its second try tells a broker
+        that is restarting from one that hangs up on version 5.
+        """
+        for _ in range(2):
+            with suppress(ProtocolRefused):
+                cls(settings, client_id, None, paho.MQTTv5)._connect().close(orderly=True)
+                return True
+        return False
 
     def publish(self, topic: str, payload: str | bytes, qos: int = 1, retain: bool = False) -> int:
         message = self._client.publish(topic, payload, qos, retain)

@@ -18,7 +18,8 @@ from services.station.config import Setup
 from services.station.inspection import inspect
 from services.station.trigger import Trigger
 
-THRU_POINTS = 401
+# The phase can be followed from point to point through 40 m of cable.
+THRU_POINTS = 1001
 MAX_THRU_LOSS_DB = 25.0
 REFERENCE_REPEATS = 4
 # Further than this from the drawing, the reference rod or its certificate is the likelier error.
@@ -34,8 +35,9 @@ def _dates(procedure: Procedure[Any, Any], setup: Setup) -> dict[str, Any]:
 
 def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
     source, (start_hz, stop_hz) = procedure.rig.source, procedure.rig.band_hz
-    magnitude = np.abs(source.sweep(start_hz, stop_hz, THRU_POINTS).s21)
-    loss_db = -20 * np.log10(np.maximum(magnitude, 1e-10))
+    s21 = source.sweep(start_hz, stop_hz, THRU_POINTS).s21
+    loss_db = -20 * np.log10(np.maximum(np.abs(s21), 1e-10))
+    turns = abs(np.angle(s21[1:] * s21[:-1].conj()).sum()) / (2 * math.pi)
     if loss_db.max() > MAX_THRU_LOSS_DB:
         raise Fault(
             "calibration",
@@ -47,6 +49,7 @@ def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
         instrument=str(source.identity),
         start_hz=start_hz,
         stop_hz=stop_hz,
+        delay_s=turns / (stop_hz - start_hz),
         loss_db=tuple(loss_db.round(3).tolist()),
     )
     # The empty cavity's baseline was relative to the old thru.

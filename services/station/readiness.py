@@ -16,14 +16,15 @@ class Readiness:
         self._needs_check = True
         self._idle_check_s = self._postponed_until_s = 0.0
         self._samples_since_empty = 0
-        self._unconfirmed_seq: int | None = None
+        self._unconfirmed: list[int] = []
+        """Results with a verdict since the empty cavity was last seen to be sound."""
 
     def recheck(self) -> None:
         self._needs_check = True
 
     def count_sample(self, seq_with_verdict: int | None) -> None:
         self._samples_since_empty += 1
-        self._unconfirmed_seq = seq_with_verdict
+        self._unconfirmed += [seq_with_verdict] if seq_with_verdict else []
 
     def postpone(self, delay_s: float) -> None:
         self._postponed_until_s = self._clock.monotonic_s() + delay_s
@@ -50,14 +51,11 @@ class Readiness:
                 procedure.measure_empty()
                 self._samples_since_empty = 0
         except Fault as fault:
-            seq = self._unconfirmed_seq
-            if seq and fault.code in ("cable", "cavity"):
-                self._assurance.suspect(seq, seq, "the empty cavity then failed its check")
-                self._unconfirmed_seq = None
+            if (seqs := self._unconfirmed) and fault.code in ("cable", "cavity"):
+                self._assurance.suspect(seqs[0], seqs[-1], "the empty cavity then failed its check")
+                self._unconfirmed = []
             raise
-        if rig.barcode:
-            rig.barcode.forget_id()
-        self._needs_check, self._unconfirmed_seq = False, None
+        self._needs_check, self._unconfirmed = False, []
         self._idle_check_s = self._clock.monotonic_s() + IDLE_CHECK_S
 
     def drop_overdue_empty(self) -> None:

@@ -73,6 +73,8 @@ class Station:
     def measure_on_request(self, sample_id: str | None, as_reference: bool) -> Json:
         if as_reference and self.place.setup.config.reference is None:
             raise BadInput("No reference sample is described", "Fill in [reference] in the config")
+        if not (self.place.trigger.is_attended or self.place.paused):
+            raise BadInput("The line is feeding this station", "Run `cavityqc pause` first")
         sample_id = sample_id and checked_label(sample_id)
         try:
             self._require_fit_to_judge()
@@ -91,8 +93,11 @@ class Station:
             self.readiness.recheck()
             self._enter("paused")
         elif not place.trigger.is_occupied():
+            if self._answer and place.rig.barcode:
+                place.rig.barcode.forget_id()
             self._answer = None
-            self._await_sample()
+            if not place.paused:
+                self._await_sample()
         elif self._answer:
             self._await_removal(*self._answer)
         elif place.trigger.wants_verdict():
@@ -119,7 +124,7 @@ class Station:
 
     def _await_sample(self) -> None:
         if self.readiness.is_due():
-            if self.state == "ready":
+            if self.state in ("ready", "needs reference"):
                 # The robot may have seen `ready` just before it fell.
                 self._enter("preparing")
                 self.readiness.postpone(self.place.setup.config.station.load_time_s)
@@ -143,7 +148,7 @@ class Station:
 
     def _await_removal(self, line: str, since_s: float) -> None:
         timeout_s = self.place.setup.config.station.unload_timeout_s
-        if self.clock.monotonic_s() - since_s <= timeout_s:
+        if self.place.trigger.is_attended or self.clock.monotonic_s() - since_s <= timeout_s:
             self._enter("done", "done", line)
             return
         remedy = "Take it out, and check the robot and the `part_present` line"

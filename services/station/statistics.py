@@ -13,7 +13,12 @@ BASELINE_POINTS = 25
 # The median moving range of normal data, in σ.
 MEDIAN_RANGE_IN_SIGMA = 0.954
 # Western Electric: so many of the last points lie beyond so many σ, on one side.
-CHART_RULES = ((1, 1, 3), (2, 3, 2), (4, 5, 1), (8, 8, 0))
+CHART_RULES = (
+    (1, 1, 3, "the last point lies more than 3σ"),
+    (2, 3, 2, "two of the last three lie more than 2σ"),
+    (4, 5, 1, "four of the last five lie more than 1σ"),
+    (8, 8, 0, "the last eight all lie"),
+)
 CHART_MEMORY = 8
 
 
@@ -55,10 +60,9 @@ class Series(BaseModel):
             return None
         side = math.copysign(1, self.recent[-1] - self.centre)
         scores = [side * (value - self.centre) / self.chart_sigma for value in self.recent]
-        for needed, among, sigmas in CHART_RULES:
+        for needed, among, sigmas, words in CHART_RULES:
             if scores[-1] > sigmas and sum(score > sigmas for score in scores[-among:]) >= needed:
-                place = f"{'above' if side > 0 else 'below'} the centre line"
-                return f"{needed} of the last {among} lie more than {sigmas}σ {place}"
+                return f"{words} {'above' if side > 0 else 'below'} the centre line"
         return None
 
 

@@ -13,6 +13,7 @@ class Trigger:
     """By command. The AFC tells whether the cavity is empty, and a person says when to measure."""
 
     poll_s = 0.2
+    is_attended = True
 
     def __init__(self, procedure: Procedure[Any, Any]) -> None:
         self._procedure, self._lines = procedure, procedure.rig.lines
@@ -43,6 +44,7 @@ class Automatic(Trigger):
     """The empty resonance leaves, and the spectrum comes to rest."""
 
     poll_s = 0.1
+    is_attended = False
     _still_since_s: float | None = None
 
     def is_occupied(self) -> bool:
@@ -60,6 +62,7 @@ class Automatic(Trigger):
 
 class Handshake(Trigger):
     poll_s = 0.02
+    is_attended = False
     _announced = False
 
     def is_occupied(self) -> bool:

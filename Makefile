@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Debian puts mosquitto where an ordinary user's PATH does not look.
+export PATH := $(PATH):/usr/sbin
+
+.PHONY: demo test lint
+
+demo: .venv/.installed
+	@command -v mosquitto >/dev/null || $(MAKE) --no-print-directory .venv/.broker \
+		|| echo "No broker could be installed; the demo goes on without one."
+	@$(BIN)/cavityqc demo --state-dir .demo $(ARGS)
+
+test: .venv/.dev
+	@scripts/need mosquitto mosquitto
+	@scripts/need git git
+	@scripts/need systemd-analyze systemd
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "cavityqc needs Python 3.11 or later: run make PYTHON=/path/to/it"; exit 1; }
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need - python3-venv ca-certificates
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing cavityqc into .venv"
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.broker: .venv/.installed
+	$(BIN)/pip install --quiet --editable '.[broker]'
+	@touch $@
+
+.venv/.dev: .venv/.installed
+	$(BIN)/pip install --quiet --editable '.[broker,dev]'
+	@touch $@
