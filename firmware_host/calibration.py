@@ -22,6 +22,7 @@ class Thru(Step):
     start_hz: float = Field(gt=0)
     stop_hz: float = Field(gt=0)
     delay_s: float = Field(0.0, ge=0)
+    detector_law: tuple[tuple[float, float], ...] = ()
     loss_db: tuple[float, ...] = Field(min_length=2)
 
     @model_validator(mode="after")
@@ -47,6 +48,18 @@ class Baseline(Step):
     f_hz: float = Field(gt=0)
     q_loaded: float = Field(gt=0)
     insertion_loss_db: float = Field(gt=0)
+    length_mm: float | None = None
+
+
+class Screw(Step):
+    """How far an axis really is from where its step count puts it."""
+
+    positions_mm: tuple[float, ...]
+    errors_mm: tuple[float, ...]
+    u_mm: float
+
+    def error_at_mm(self, position_mm: float) -> float:
+        return float(np.interp(position_mm, self.positions_mm, self.errors_mm))
 
 
 class Measured(Step):
@@ -62,7 +75,15 @@ class Calibration(Strict):
     thru: Thru | None = None
     empty: Baseline | None = None
     cavity: dict[str, Measured] = Field(default_factory=dict)
+    screws: dict[str, Screw] = Field(default_factory=dict)
+    skin_depths: tuple[tuple[float, float], ...] = ()
+    """The plates' skin depth so far: rows of frequency in Hz and depth in mm."""
 
     def overdue(self, now: datetime) -> list[str]:
-        steps: dict[str, Step | None] = {"thru": self.thru, "empty": self.empty, **self.cavity}
+        steps: dict[str, Step | None] = {
+            "thru": self.thru,
+            "empty": self.empty,
+            **self.cavity,
+            **self.screws,
+        }
         return [name for name, step in steps.items() if step and step.due < now]

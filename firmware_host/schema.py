@@ -4,7 +4,14 @@ import difflib
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 
 def leaf_types(annotation: Any) -> Iterator[Any]:
@@ -71,8 +78,12 @@ def suggestion(word: str, valid: Collection[str]) -> str:
     return f"The nearest valid value is {nearest(word, valid)!r}; all are {', '.join(valid)}"
 
 
-def one_of(word: str, valid: list[str]) -> str:
-    """For a validator whose choices come from a table."""
-    if word.lower() not in valid:
-        raise ValueError(suggestion(word, valid))
-    return word.lower()
+def one_of(valid: Collection[str]) -> AfterValidator:
+    """For a choice whose values come from a table."""
+
+    def check(word: str) -> str:
+        if word.lower() not in valid:
+            raise ValueError(suggestion(word, valid))
+        return word.lower()
+
+    return AfterValidator(check)

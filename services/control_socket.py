@@ -32,6 +32,7 @@ def ask(
     state_dir: Path,
     command: str,
     on_progress: Callable[[str], None] = lambda text: None,
+    on_prompt: Callable[[str], None] = lambda text: None,
     **arguments: Any,
 ) -> dict[str, Any]:
     try:
@@ -46,7 +47,11 @@ def ask(
                     if "cause" in reply:
                         words = reply["cause"], reply["remedy"]
                         raise BadInput(*words) if reply["bad_input"] else Fault("daemon", *words)
-                    on_progress(reply["progress"])
+                    if "prompt" in reply:
+                        on_prompt(reply["prompt"])
+                        wire.sendall(b"\n")
+                    else:
+                        on_progress(reply["progress"])
         raise ConnectionResetError
     except PermissionError:
         raise Fault(

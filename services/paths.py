@@ -6,3 +6,8 @@ DEFAULT_CONFIG = Path("/etc/cavityqc/station.toml")
 DEFAULT_STATE_DIR = Path("/var/lib/cavityqc")
 EXAMPLES = Path(__file__).parent / "examples"
 CALIBRATION_FILE = "calibration.json"
+
+
+def example_folder(method: str) -> Path:
+    """Where a method's example station.toml and recipes/ are."""
+    return EXAMPLES if method == "ferrite-1" else EXAMPLES / "methods" / method

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from firmware_host.simulator.bench import Bench
+from firmware_host.simulator.catalogue import FIXTURES
 from firmware_host.simulator.clock import FastClock
 from firmware_host.simulator.robot import Robot
 from firmware_host.simulator.rods import VirtualRod
@@ -65,9 +66,18 @@ def background(*arguments, **options):
 class VirtualStation:
     """Keyword arguments change a section of the config; None removes it, or a key in it."""
 
-    def __init__(self, folder, analyzer_model="pna", calibrated=True, broker=None, **sections):
+    def __init__(
+        self,
+        folder,
+        analyzer_model="pna",
+        calibrated=True,
+        broker=None,
+        method="ferrite-1",
+        **sections,
+    ):
         self.folder, self.clock = folder, FastClock()
-        self.bench = Bench(self.clock, folder, 1, analyzer_model)
+        self.bench = Bench(self.clock, folder, 1, analyzer_model, method)
+        self.method = method
         self.results = []
         self._calibrated, self._broker = calibrated, broker
         self._sections = {"reference": None, "barcode": None} | sections
@@ -75,13 +85,18 @@ class VirtualStation:
 
     def __enter__(self):
         config = self._wires.enter_context(self.bench.on_usb())
-        config["station"] = {"name": "test", "state_dir": "state", "recipe": "garnet", "lot": "L1"}
+        config["station"] = {
+            "name": "test",
+            "state_dir": "state",
+            "recipe": FIXTURES[self.method][1][0],
+            "lot": "L1",
+        }
         for name, changes in self._sections.items():
             merged = config.pop(name, {}) | (changes or {})
             if changes is not None:
                 config[name] = {key: value for key, value in merged.items() if value is not None}
         address = self._broker and ("127.0.0.1", self._broker.port)
-        self.setup = write_config(self.folder, config, config.pop("station"), address)
+        self.setup = write_config(self.folder, self.method, config, config.pop("station"), address)
         self.state_dir = self.setup.state_dir
         self.state_dir.mkdir(exist_ok=True)
         self.start()

@@ -1,30 +1,32 @@
 """A vector network analyzer, as a source of sweeps and single-frequency readings."""
 
 import re
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator
+from pydantic import Field, model_validator
 
 from firmware_host.drivers.dialects import DIALECTS, Dialect
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
-from firmware_host.resonance.source import Trace
+from firmware_host.resonance.source import Law, Trace
 from firmware_host.schema import one_of
 
 POINTS_IN_READING = 4
 
 
 class AnalyzerSettings(ScpiSettings):
-    dialect: str = "auto"
+    dialect: Annotated[str, one_of(["auto", "custom", *DIALECTS])] = "auto"
+    custom: Dialect | None = None
     power_dbm: float = Field(0.0, ge=-60, le=20)
     if_bandwidth_hz: float = Field(10e3, ge=1, le=1e6)
     search_if_bandwidth_hz: float = Field(100e3, ge=1, le=1e6)
 
-    @field_validator("dialect")
-    @classmethod
-    def _is_known(cls, name: str) -> str:
-        return one_of(name, ["auto", *DIALECTS])
+    @model_validator(mode="after")
+    def _describes_its_dialect(self) -> Self:
+        if (self.dialect == "custom") != (self.custom is not None):
+            raise ValueError('dialect = "custom" and the table [analyzer.custom] go together')
+        return self
 
 
 class Analyzer:
@@ -52,7 +54,7 @@ class Analyzer:
         settings = self._settings
         self._at_fixed_frequency = False
         bandwidth_hz = settings.search_if_bandwidth_hz if quick else settings.if_bandwidth_hz
-        span = f"SENS1:FREQ:STAR {start_hz:.0f};:SENS1:FREQ:STOP {stop_hz:.0f}"
+        span = self._span(start_hz, stop_hz)
         s21 = self._acquire([self._dialect.swept, span, *self._pace(points, bandwidth_hz)], points)
         f_hz = self._link.query_numbers(self._dialect.axis, points, self._dialect.binary)
         if np.abs(f_hz - np.linspace(start_hz, stop_hz, points)).max() > 1e-6 * stop_hz:
@@ -61,6 +63,12 @@ class Analyzer:
                 "Leave its front panel alone, and check that it covers the band",
             )
         return Trace(f_hz, s21)
+
+    def measure_thru(self, start_hz: float, stop_hz: float, points: int) -> tuple[Trace, Law]:
+        return self.sweep(start_hz, stop_hz, points), ()
+
+    def use_law(self, law: Law) -> None:
+        """An analyzer's receiver is linear already."""
 
     def level(self, f_hz: float, attenuated: bool = False) -> float:
         self.connect()
@@ -72,12 +80,18 @@ class Analyzer:
         self._at_fixed_frequency = True
         return power * 10 ** (-self.step_db / 10) if attenuated else power
 
+    def _span(self, start_hz: float, stop_hz: float) -> str:
+        return f"{self._dialect.start} {start_hz:.0f};:{self._dialect.stop} {stop_hz:.0f}"
+
     def _pace(self, points: int, bandwidth_hz: float) -> list[str]:
-        return [f"SENS1:SWE:POIN {points}", self._dialect.bandwidth.format(hz=round(bandwidth_hz))]
+        return [
+            self._dialect.points.format(count=points),
+            self._dialect.bandwidth.format(hz=round(bandwidth_hz)),
+        ]
 
     def _acquire(self, commands: list[str], points: int) -> NDArray[Any]:
         """Set up, sweep once and read the error queue, all in one message."""
-        message = ";:".join([*commands, self._dialect.fire]) + ";*OPC?;:SYST:ERR?"
+        message = ";:".join(filter(None, [*commands, self._dialect.fire])) + ";*OPC?;:SYST:ERR?"
         complete, _, error = self._link.query(message).partition(";")
         self._link.check_errors(error or complete)
         pairs = self._link.query_numbers(self._dialect.data, 2 * points, self._dialect.binary)
@@ -87,12 +101,18 @@ class Analyzer:
         self._dialect = self._choose_dialect()
         self._at_fixed_frequency = False
         # A reset also turns off correction and averaging, so the thru reference always applies.
-        for command in ("*RST", *self._dialect.set_up, f"SOUR1:POW {self._settings.power_dbm:g}"):
+        for command in (
+            "*RST",
+            *self._dialect.set_up,
+            self._dialect.power.format(dbm=self._settings.power_dbm),
+        ):
             self._link.write(command)
         self._link.check_errors()
         self._check_band()
 
     def _choose_dialect(self) -> Dialect:
+        if self._settings.custom:
+            return self._settings.custom
         if self._settings.dialect != "auto":
             return DIALECTS[self._settings.dialect]
         for dialect in DIALECTS.values():
@@ -100,14 +120,15 @@ class Analyzer:
                 return dialect
         raise self._link.failure(
             f"is of an unknown kind: {self.identity}",
-            f"Set analyzer.dialect in the config to one of {', '.join(DIALECTS)}",
+            f"Set analyzer.dialect to one of {', '.join(DIALECTS)}, or describe a custom one",
         )
 
     def _check_band(self) -> None:
         """Analyzers clamp a frequency that they cannot reach, some without an error."""
         start_hz, stop_hz = self._band_hz
-        self._link.write(f"SENS1:FREQ:STAR {start_hz:.0f};:SENS1:FREQ:STOP {stop_hz:.0f}")
-        reached_hz = [self._link.query_number(f"SENS1:FREQ:{end}?") for end in ("STAR", "STOP")]
+        self._link.write(self._span(start_hz, stop_hz))
+        ends = self._dialect.start, self._dialect.stop
+        reached_hz = [self._link.query_number(f"{end}?") for end in ends]
         if not np.allclose(reached_hz, self._band_hz, rtol=1e-6):
             raise self._link.failure(
                 f"({self.identity}) cannot reach the band of {start_hz / 1e9:.2f} to "

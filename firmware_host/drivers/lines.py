@@ -1,19 +1,28 @@
 """The handshake lines to a PLC or a robot. Every line is active high."""
 
-from contextlib import suppress
 from typing import Any
 
 from gpiozero import InputDevice, OutputDevice
 from pydantic import Field
 
 from firmware_host.clock import Clock
-from firmware_host.drivers.pins import Pin, Pins, gpio_faults
-from firmware_host.errors import Fault
+from firmware_host.drivers.pins import Pin, Pins, close_devices, gpio_faults
 from firmware_host.schema import Strict
 
-INPUTS = ("part_present", "seated")
+INPUTS = ("part_present", "seated", "confirm", "estop")
 # In the order in which they rise: a verdict stands before `done` says that it is valid.
-OUTPUTS = ("fault", "pass", "fail", "marginal", "invalid", "reference", "busy", "done", "ready")
+OUTPUTS = (
+    "fault",
+    "pass",
+    "fail",
+    "marginal",
+    "invalid",
+    "reference",
+    "attention",
+    "busy",
+    "done",
+    "ready",
+)
 
 
 class LineSettings(Strict):
@@ -28,6 +37,10 @@ class LineSettings(Strict):
     invalid_pin: Pin | None = None
     fault_pin: Pin | None = None
     reference_pin: Pin | None = None
+    attention_pin: Pin | None = None
+    confirm_pin: Pin | None = None
+    estop_pin: Pin | None = None
+    attention_timeout_s: float = Field(600.0, ge=1, le=86400)
     debounce_s: float = Field(0.02, ge=0, le=2)
 
     def pin(self, line: str) -> int | None:
@@ -38,6 +51,7 @@ class LineSettings(Strict):
 class Lines:
     def __init__(self, settings: LineSettings, pins: Pins, clock: Clock) -> None:
         self._settings, self._pins, self._clock = settings, pins, clock
+        self.attention_timeout_s = settings.attention_timeout_s
         self._devices: dict[str, Any] = {}
         self._raised: frozenset[str] = frozenset()
         self._steady: dict[str, bool] = {}
@@ -56,6 +70,10 @@ class Lines:
             self._steady[line] = level
         return level
 
+    def is_stopped(self) -> bool:
+        """The emergency stop is a closed loop, so a cut wire stops the axes too."""
+        return self.has("estop") and not self._sample("estop")
+
     def levels(self) -> list[tuple[str, bool]]:
         return [(line, self._sample(line)) for line in filter(self.has, (*INPUTS, *OUTPUTS))]
 
@@ -72,14 +90,11 @@ class Lines:
 
     def close(self) -> None:
         devices, self._devices, self._raised = self._devices, {}, frozenset()
-        for line, device in reversed(devices.items()):
-            with suppress(Fault), gpio_faults():
-                if line in OUTPUTS:
-                    device.off()
-                device.close()
+        close_devices(reversed(devices.values()))
 
     def _sample(self, line: str) -> bool:
-        self._open()
+        if line not in self._devices:
+            self._open()
         with gpio_faults():
             return bool(self._devices[line].value)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -33,7 +34,7 @@ SUPPLIES = {
 
 
 class MagnetSettings(ScpiSettings):
-    dialect: str = "generic"
+    dialect: Annotated[str, one_of(SUPPLIES)] = "generic"
     field_table: tuple[tuple[float, float], ...] = Field(min_length=2, max_length=200)
     """Rows of current in A and field in A/cm."""
     coil_resistance_ohm: float = Field(gt=0, le=1000)
@@ -41,11 +42,6 @@ class MagnetSettings(ScpiSettings):
     ramp_a_per_s: float = Field(1.0, ge=0.05, le=100)
     settle_s: float = Field(2.0, ge=0.1, le=30)
     current_tolerance_percent: float = Field(1.0, gt=0, le=5)
-
-    @field_validator("dialect")
-    @classmethod
-    def _is_known(cls, name: str) -> str:
-        return one_of(name, list(SUPPLIES))
 
     @field_validator("field_table")
     @classmethod

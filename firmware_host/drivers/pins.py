@@ -3,11 +3,11 @@
 import io
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Annotated, Any
 
-from gpiozero import Device, GPIOZeroError
+from gpiozero import Device, GPIOZeroError, OutputDevice
 from pydantic import Field
 
 from firmware_host.errors import Fault
@@ -66,3 +66,33 @@ class Pins:
             for release in (remote.close, remote.connection.stop):
                 with suppress(Fault), gpio_faults():
                     release()
+
+
+class Outputs:
+    """Single output pins, such as those of microwave switches, opened as they are first used."""
+
+    def __init__(self, pins: Pins) -> None:
+        self._pins = pins
+        self._devices: dict[int, Any] = {}
+
+    def set(self, pin: int, high: bool) -> bool:
+        """Whether it changed."""
+        with gpio_faults():
+            is_new = pin not in self._devices
+            if is_new:
+                self._devices[pin] = OutputDevice(pin, pin_factory=self._pins.factory())
+            changed = is_new or bool(self._devices[pin].value) != high
+            self._devices[pin].value = high
+        return changed
+
+    def close(self) -> None:
+        devices, self._devices = self._devices, {}
+        close_devices(devices.values())
+
+
+def close_devices(devices: Iterable[Any]) -> None:
+    for device in devices:
+        with suppress(Fault), gpio_faults():
+            if isinstance(device, OutputDevice):
+                device.off()
+            device.close()

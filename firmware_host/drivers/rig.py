@@ -1,33 +1,59 @@
 """All the instruments of one bench. Each connects when it is first used."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from firmware_host.calibration import Calibration
 from firmware_host.clock import Clock
 from firmware_host.drivers.ambient import AmbientSettings, Conditions, read_conditions
 from firmware_host.drivers.analyzer import Analyzer, AnalyzerSettings
+from firmware_host.drivers.attendant import Attendant
+from firmware_host.drivers.axis import Axis, AxisSettings
 from firmware_host.drivers.barcode import BarcodeReader, BarcodeSettings
+from firmware_host.drivers.detector import DetectorSettings
 from firmware_host.drivers.gauge import Gauge, GaugeSettings
+from firmware_host.drivers.generator import GeneratorBench, GeneratorSettings
 from firmware_host.drivers.lines import Lines, LineSettings
 from firmware_host.drivers.magnet import Magnet, MagnetSettings
-from firmware_host.drivers.pins import GpioSettings, Pins
+from firmware_host.drivers.pins import GpioSettings, Outputs, Pin, Pins
 from firmware_host.errors import Fault
 from firmware_host.schema import Strict
 
 log = logging.getLogger(__name__)
 
 
+class SwitchSettings(Strict):
+    """The microwave switches of `ferrite-2`."""
+
+    cavity_pin: Pin
+    output_pin: Pin
+    settle_s: float = Field(0.02, ge=0, le=2)
+
+
 class RigSettings(Strict):
-    analyzer: AnalyzerSettings
+    analyzer: AnalyzerSettings | None = None
+    generator: GeneratorSettings | None = None
+    detector: DetectorSettings | None = None
+    switches: SwitchSettings | None = None
+    piston: AxisSettings | None = None
+    plunger: AxisSettings | None = None
     magnet: MagnetSettings | None = None
     gauge: GaugeSettings | None = None
     barcode: BarcodeSettings | None = None
     ambient: AmbientSettings = Field(default_factory=AmbientSettings)
     gpio: GpioSettings = Field(default_factory=GpioSettings)
     lines: LineSettings = Field(default_factory=LineSettings)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        given = [part is not None for part in (self.analyzer, self.generator, self.detector)]
+        if given not in ([True, False, False], [False, True, True]):
+            raise ValueError("give either [analyzer], or [generator] with [detector]")
+        return self
 
     @model_validator(mode="after")
     def _uses_each_pin_once(self) -> Self:
@@ -44,19 +70,51 @@ class RigSettings(Strict):
 class Rig:
     def __init__(self, settings: RigSettings, band_hz: tuple[float, float], clock: Clock) -> None:
         self.settings, self.band_hz, self.clock = settings, band_hz, clock
-        self.on_pulse: Callable[[], None] = lambda: None
+        self.attendant = Attendant()
         self._pins = Pins(settings.gpio)
-        self.source = Analyzer(settings.analyzer, band_hz)
+        self._switches = Outputs(self._pins)
+        self.source: Analyzer | GeneratorBench
+        if settings.analyzer:
+            self.source = Analyzer(settings.analyzer, band_hz)
+        elif settings.generator and settings.detector:
+            parts = settings.generator, settings.detector
+            self.source = GeneratorBench(*parts, band_hz, self._pins, clock)
         self.magnet = Magnet(settings.magnet, clock, self.pulse) if settings.magnet else None
         self.gauge = Gauge("gauge", settings.gauge) if settings.gauge else None
         self.barcode = BarcodeReader(settings.barcode, clock) if settings.barcode else None
         self.lines = Lines(settings.lines, self._pins, clock)
+        self.axes = {
+            name: Axis(name, axis, self._pins, clock, self.lines.is_stopped, self.pulse)
+            for name, axis in (("piston", settings.piston), ("plunger", settings.plunger))
+            if axis
+        }
         self.conditions = Conditions()
         self._conditions_due_s = -1.0
 
     def pulse(self) -> None:
-        """Long work calls this at each step that it completes, to show a watchdog progress."""
-        self.on_pulse()
+        self.attendant.pulse()
+
+    def ask(self, text: str) -> None:
+        self.attendant.ask(text, self.lines, self.clock)
+
+    def adopt(self, calibration: Calibration) -> None:
+        self.source.use_law(calibration.thru.detector_law if calibration.thru else ())
+        for name, axis in self.axes.items():
+            axis.screw = calibration.screws.get(name)
+
+    def select(self, second_cavity: bool, cross_output: bool = False) -> None:
+        if switches := self.settings.switches:
+            wanted = {switches.cavity_pin: second_cavity, switches.output_pin: cross_output}
+            if sum(self._switches.set(pin, high) for pin, high in wanted.items()):
+                self.clock.sleep(switches.settle_s)
+
+    @contextmanager
+    def selected(self, second_cavity: bool, cross_output: bool = False) -> Iterator[None]:
+        self.select(second_cavity, cross_output)
+        try:
+            yield
+        finally:
+            self.select(second_cavity=False)
 
     def identities(self) -> dict[str, str | None]:
         return {
@@ -71,7 +129,8 @@ class Rig:
             self._conditions_due_s = self.clock.monotonic_s() + self.settings.ambient.interval_s
 
     def release_pins(self) -> None:
-        self.lines.close()
+        for user in (self.lines, *self.axes.values(), self._switches, self.source):
+            user.close()
         self._pins.close()
 
     def close(self) -> None:
@@ -81,6 +140,6 @@ class Rig:
                 self.magnet.switch_off()
             except Fault as fault:
                 log.error("The magnet may still be on: turn its supply down by hand. %s", fault)
-        for instrument in (self.source, self.gauge, self.barcode):
+        for instrument in (self.gauge, self.barcode):
             if instrument:
                 instrument.close()

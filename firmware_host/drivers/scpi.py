@@ -7,36 +7,38 @@ device. So every failure closes the link, and the next call opens a fresh one.
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from firmware_host.errors import Fault
 from firmware_host.schema import Strict
 
-# Above the longest reply, because pyvisa-py cuts a USB reply at this size.
+# Above the longest reply, 1601 points as text: pyvisa-py cuts a USB reply at this size.
 CHUNK_BYTES = 1 << 17
 MAX_STALE_REPLIES = 4
 MAX_QUEUED_ERRORS = 32
 
 
-class ScpiSettings(Strict):
-    resource: str
-    timeout_s: float = Field(3.0, ge=0.05, le=30)
+def _is_visa(resource: str) -> str:
+    parts = resource.upper().split("::")
+    usb = parts[0].startswith("USB") and len(parts) in (5, 6) and parts[-1] == "INSTR"
+    lan = parts[0].startswith("TCPIP") and len(parts) > 2 and parts[-1] in ("SOCKET", "INSTR")
+    if not (usb or lan):
+        raise ValueError(
+            "write it as USB0::0x0957::0x0118::SERIAL::INSTR or TCPIP0::HOST::5025::SOCKET"
+        )
+    return "::".join([parts[0], *resource.split("::")[1:-1], parts[-1]])
 
-    @field_validator("resource")
-    @classmethod
-    def _is_visa(cls, resource: str) -> str:
-        parts = resource.upper().split("::")
-        usb = parts[0].startswith("USB") and len(parts) in (5, 6) and parts[-1] == "INSTR"
-        lan = parts[0].startswith("TCPIP") and len(parts) > 2 and parts[-1] in ("SOCKET", "INSTR")
-        if not (usb or lan):
-            raise ValueError(
-                "write it as USB0::0x0957::0x0118::SERIAL::INSTR or TCPIP0::HOST::5025::SOCKET"
-            )
-        return "::".join([parts[0], *resource.split("::")[1:-1], parts[-1]])
+
+Resource = Annotated[str, AfterValidator(_is_visa)]
+
+
+class ScpiSettings(Strict):
+    resource: Resource
+    timeout_s: float = Field(3.0, ge=0.05, le=30)
 
 
 class ScpiLink:

@@ -5,18 +5,20 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from firmware_host.methods.ferrite_bench import RodProcedure
-from firmware_host.methods.ferrite_rod import Rod, RodReadings, solve_rod
-from firmware_host.methods.readings import Evaluation, Percent, Values
+from firmware_host.methods.ferrite_rod import Rod, RodReadings, rod_mode, solve_rod
+from firmware_host.methods.readings import Evaluation, Percent, Values, values_of
 from firmware_host.physics.ferrite import transverse_permeability
-from firmware_host.physics.uncertainty import propagate, rectangular
+from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.meter import Evidence
+
+MAX_MU_IMAG = 1e-3
 
 
 class Ferrite1Rod(Rod):
     mu_perp: float | None = Field(None, ge=0.1, le=10)
     mu_perp_u_percent: Percent = round(rectangular(5.0), 2)
     magnetisation_a_per_cm: float | None = Field(None, gt=0, le=6000)
-    mu_imag_max: float = Field(1e-3, ge=0, le=0.1)
+    mu_imag_max: float | None = Field(None, ge=0, le=0.1)
 
     @model_validator(mode="after")
     def _has_permeability(self) -> Self:
@@ -36,14 +38,23 @@ class Ferrite1Readings(RodReadings):
     def evaluate(self) -> Evaluation:
         rod = self.sample
         mu_perp = rod.permeability(self.loaded.f_hz)
+        bound = MAX_MU_IMAG if rod.mu_imag_max is None else rod.mu_imag_max
         inputs = self.rod_inputs() | {
             "sample.mu_perp": (mu_perp, mu_perp * rod.mu_perp_u_percent / 100),
             # The method takes the magnetic loss as zero; all that is known is its bound.
-            "sample.mu_imag": (0.0, rectangular(rod.mu_imag_max)),
+            "sample.mu_imag": (0.0, rectangular(bound)),
         }
-        values = {name: value for name, (value, _) in inputs.items()}
+        values = values_of(inputs)
         flags = self.geometry_flags(values)
-        budget = propagate(_model, inputs)
+        budget = self.budget(_model, inputs)
+        mode = rod_mode(values, mu_perp)
+        if_all_magnetic = budget.tan_delta * mode.electric_share / mode.magnetic_share * mu_perp
+        possible = if_all_magnetic if rod.mu_imag_max is None else min(bound, if_all_magnetic)
+        if possible > MAX_MU_IMAG:
+            flags.append(
+                f"the rod may be too lossy magnetically for ferrite-1: μ″ could be up to "
+                f"{possible:.2g}, and tan δ too high. Use ferrite-2, or bound sample.mu_imag_max"
+            )
         extras = {
             "eps_real_standard": self.standard_value(values, mu_perp),
             "mu_perp_real": mu_perp,
@@ -56,10 +67,12 @@ def _model(values: Values) -> tuple[float, float]:
 
 
 class Ferrite1Procedure(RodProcedure[Ferrite1Rod]):
+    name = "ferrite-1"
+
     def check(self, sample: Ferrite1Rod) -> None:
         super().check(sample)
         for f_hz in self.rig.band_hz:
             sample.permeability(f_hz)
 
     def measure(self, sample: Ferrite1Rod, evidence: Evidence) -> Ferrite1Readings:
-        return Ferrite1Readings(method="ferrite-1", **self.read_rod(sample, evidence))
+        return Ferrite1Readings(method=self.name, **self.read_rod(sample, evidence))

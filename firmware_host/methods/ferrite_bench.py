@@ -32,14 +32,19 @@ UNGAUGED_SIZE_U_MM = rectangular(0.01)
 
 class RodProcedure(Procedure[HoledCavity, RodT]):
     min_empty_q = 4000
-    insertion_loss_range_db = (12.0, 15.0)
 
-    def __init__(self, rig: Rig, cavity: HoledCavity, calibration: Calibration) -> None:
-        super().__init__(rig, cavity, calibration)
+    def __init__(
+        self, rig: Rig, cavity: HoledCavity, calibration: Calibration, sample: RodT
+    ) -> None:
+        super().__init__(rig, cavity, calibration, sample)
         # Frequency, and coupling relative to the empty cavity's, of rods on a sound cable.
         self._known_couplings: deque[tuple[float, float]] = deque(maxlen=64)
         self._unconfirmed_coupling: tuple[float, float] | None = None
         self._last_seen: list[Peak] | None = None
+
+    @property
+    def insertion_loss_range_db(self) -> tuple[float, float]:
+        return 12.0, 15.0
 
     @staticmethod
     def band_hz(cavity: HoledCavity) -> tuple[float, float]:
@@ -87,6 +92,7 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
         return confirmed
 
     def is_at_rest(self) -> bool:
+        """Whether whatever is in the cavity has stopped moving."""
         before, self._last_seen = self._last_seen, self._survey(Evidence())
         return (
             before is not None
@@ -97,13 +103,15 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
     def read_rod(self, sample: RodT, evidence: Evidence) -> dict[str, Any]:
         self.reference()
         self._hold_bias(sample)
-        as_found = self._size(sample)
+        as_found = self._size(sample) | self.typed_sizes
         evidence.summary |= {sample.size_key: as_found[sample.size_key]}
         loaded = self._find_loaded(evidence)
         if self.rig.magnet:
             as_found["bias_a_per_cm"] = self.rig.magnet.read_back()
             evidence.summary["bias_a_per_cm"] = as_found["bias_a_per_cm"]
-        return self.common_readings(loaded, evidence) | {"sample": sample.model_dump() | as_found}
+        return self.common_readings(loaded, evidence, sample) | {
+            "sample": sample.model_dump() | as_found
+        }
 
     def _hold_bias(self, sample: RodT) -> None:
         if self.rig.magnet:
@@ -111,6 +119,8 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
 
     def _size(self, sample: RodT) -> dict[str, float | None]:
         gauge = self.rig.gauge
+        if sample.size_key in self.typed_sizes:
+            return {**self.typed_sizes}
         if gauge is None:
             stated = "size_u_mm" in sample.model_fields_set
             u_mm = sample.size_u_mm if stated else UNGAUGED_SIZE_U_MM

@@ -42,6 +42,9 @@ class HoledCavity(Cavity):
     hole_diameter_u_mm: LengthU = FIVE_MICRONS_U_MM
     square_factor: float = Field(1.0, ge=0.9, le=1.1)
     square_factor_u_percent: Percent = 1.0
+    e110_diameter_mm: Length = 40.0
+    e110_length_mm: Length = 9.0
+    screw_separation_widths: float = Field(0.1, gt=0, le=1)
 
     @model_validator(mode="after")
     def _hole_is_small(self) -> Self:
@@ -133,11 +136,13 @@ class RodReadings(Readings):
             inputs["cavity.square_factor"] = (cavity.square_factor, factor_u)
         return inputs | self.common_inputs()
 
-    def standard_value(self, values: Values, mu_perp: float) -> float | None:
+    def standard_value(
+        self, values: Values, mu_perp: float, round_constants: bool = False
+    ) -> float | None:
         if not self.empty:
             return None
         area_ratio = (self.cavity.diameter_mm / 2 / equal_area_radius_mm(values)) ** 2
-        square = self.sample.side_mm is not None
+        square = self.sample.side_mm is not None and not round_constants
         return standard_permittivity(self.empty.f_hz, self.loaded.f_hz, area_ratio, mu_perp, square)
 
     def geometry_flags(self, values: Values) -> list[str]:
@@ -147,7 +152,7 @@ class RodReadings(Readings):
     def result_flags(self, budget: Budget) -> list[str]:
         eps_imag = budget.eps_real * budget.tan_delta
         return [
-            *range_flags("the frequency in GHz,", self.loaded.f_hz / 1e9, 8, 12),
+            *range_flags("the frequency", self.loaded.f_hz / 1e9, 8, 12, " GHz"),
             *range_flags("ε′", budget.eps_real, 5, 18),
             *range_flags("ε″", eps_imag, 6e-4, 5e-2),
             *limit_flags(budget, 3, 0.13 * abs(budget.tan_delta) + 6e-4 / budget.eps_real),
@@ -174,12 +179,15 @@ def _trimmed(values: Values) -> tuple[Shape, Mode | None]:
     return rod_cavity.trim_to_empty(shape, values["empty.f_hz"], values["air_permittivity"])
 
 
+def rod_mode(values: Values, mu_real: float) -> Mode:
+    f_hz, air = values["loaded.f_hz"], values["air_permittivity"]
+    return rod_cavity.solve_permittivity(_trimmed(values)[0], f_hz, mu_real, air)
+
+
 def solve_rod(values: Values, mu_real: float, mu_imag: float) -> tuple[float, float]:
     """ε′ and tan δ of a rod with this transverse permeability."""
-    shape, empty = _trimmed(values)
-    f_hz = values["loaded.f_hz"]
-    mode = rod_cavity.solve_permittivity(shape, f_hz, mu_real, values["air_permittivity"])
-    skin_mm = skin_depth_of_mm(values, f_hz, empty)
+    mode = rod_mode(values, mu_real)
+    skin_mm = skin_depth_of_mm(values, mode.f_hz, _trimmed(values)[1])
     tan_delta = loss_tangent(mode, q_unloaded_of(values, "loaded"), skin_mm, mu_imag / mu_real)
     factor = values["repeatability"] * values.get("cavity.square_factor", 1)
     return mode.eps_real * factor, tan_delta

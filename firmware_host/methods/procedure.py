@@ -3,10 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from firmware_host.calibration import Calibration
+from firmware_host.calibration import Baseline, Calibration, Thru
 from firmware_host.drivers.ambient import Conditions
+from firmware_host.drivers.axis import Axis
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import Fault
 from firmware_host.methods.readings import Cavity, Readings
@@ -20,8 +21,9 @@ from firmware_host.schema import Strict
 CavityT = TypeVar("CavityT", bound=Cavity)
 SampleT = TypeVar("SampleT", bound=Strict)
 
-# How far the cavity's temperature may be from the assumed one, with a sensor and without.
-SENSED_DRIFT_U_K, UNSENSED_DRIFT_U_K = 0.3, 2.0
+# How far the cavity's temperature may be from the assumed one: always, as a share of a change that
+# a sensor has seen, and with time when there is no sensor.
+SENSOR_U_K, SENSOR_LAG_SHARE, UNSENSED_DRIFT_K_PER_S = 0.05, 0.2, 2 / 3600
 # The most that the room can move the empty cavity, relative to its frequency.
 MAX_DRIFT = 5e-4
 MAX_Q_LOSS = 0.15
@@ -41,16 +43,31 @@ class Empty:
 
 
 class Procedure(ABC, Generic[CavityT, SampleT]):
+    name: ClassVar[str]
+    has_empty: ClassVar[bool] = True
     temperature_range_c = (18.0, 28.0)
     humidity_range_percent = (45.0, 80.0)
     pressure_range_kpa = (86.0, 106.0)
     min_empty_q: float
-    insertion_loss_range_db: tuple[float, float]
 
-    def __init__(self, rig: Rig, cavity: CavityT, calibration: Calibration) -> None:
-        self.rig, self.cavity, self.calibration = rig, cavity, calibration
+    def __init__(
+        self, rig: Rig, cavity: CavityT, calibration: Calibration, sample: SampleT
+    ) -> None:
+        self.rig, self.cavity, self.calibration, self.sample = rig, cavity, calibration, sample
         self.empty: Empty | None = None
+        self.typed_sizes: dict[str, float] = {}
+        """Of the sample in hand, from the person who measured it. They overrule the gauge."""
         self._tracked_hz: float | None = None
+        self._homings = 0
+        rig.adopt(calibration)
+
+    def afresh(self, calibration: Calibration | None = None) -> Self:
+        """For work that must leave the production run's references alone."""
+        return type(self)(self.rig, self.cavity, calibration or self.calibration, self.sample)
+
+    @property
+    @abstractmethod
+    def insertion_loss_range_db(self) -> tuple[float, float]: ...
 
     @staticmethod
     @abstractmethod
@@ -71,12 +88,36 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
     @abstractmethod
     def measure(self, sample: SampleT, evidence: Evidence) -> Readings: ...
 
-    @abstractmethod
-    def is_at_rest(self) -> bool:
-        """Whether whatever is in the cavity has stopped moving."""
+    @property
+    def baseline(self) -> Baseline | None:
+        return self.calibration.empty
+
+    def baseline_length_mm(self) -> float | None:
+        return None
+
+    def touching_positions_mm(self) -> dict[str, float]:
+        """Where each axis would meet the recipe's sample."""
+        return {}
+
+    def home_if_lost(self, axis: Axis) -> None:
+        if axis.position_mm is None:
+            if self.rig.lines.has("confirm") and self.rig.lines.read("confirm"):
+                axis.reset_stop()
+            axis.home()
+        # Each homing lands a few microns from the last, so the empty length no longer holds.
+        if axis.homings != self._homings:
+            self.empty, self._homings = None, axis.homings
+
+    @property
+    def cable_u_db(self) -> float:
+        """A cable fault under the tolerance goes unseen, so it belongs in the budget."""
+        return rectangular(self.cavity.coupling_tolerance_db)
 
     @property
     def meter(self) -> Meter:
+        return Meter(self.rig.source, self.rig.clock, self.require_thru())
+
+    def require_thru(self) -> Thru:
         thru, identity = self.calibration.thru, self.rig.source.identity
         if thru is None:
             raise Fault("calibration", "No thru reference is stored", "Run `cavityqc calibrate`")
@@ -87,7 +128,7 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
                 f"The thru reference was taken with another instrument ({thru.instrument})",
                 "Run `cavityqc calibrate`",
             )
-        return Meter(self.rig.source, self.rig.clock, thru)
+        return thru
 
     def measure_empty(self) -> Empty:
         self.empty, rig, evidence = None, self.rig, Evidence()
@@ -107,7 +148,7 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
 
     def track_empty(self) -> float | None:
         """Follow the empty resonance with the AFC. Its level, or None if it is not there."""
-        baseline = self.calibration.empty
+        baseline = self.baseline
         if baseline is None:
             raise _no_baseline()
         width_hz, reach_hz = baseline.f_hz / baseline.q_loaded, MAX_DRIFT * baseline.f_hz
@@ -134,24 +175,28 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
             )
         return self.empty
 
-    def common_readings(self, loaded: Resonance, evidence: Evidence) -> dict[str, Any]:
-        """Both resonances, with the empty one carried to the present air and temperature."""
+    def empty_reading(self, sample: SampleT) -> dict[str, Any]:
+        """The empty resonance, carried to the present air and temperature."""
         empty, now = self.reference(), self.rig.conditions
-        air, air_u = now.air
         warming_k = now.warming_since_k(empty.conditions)
+        if warming_k is None:
+            age_s = self.rig.clock.monotonic_s() - empty.monotonic_s
+            doubt_k = UNSENSED_DRIFT_K_PER_S * age_s
+        else:
+            doubt_k = SENSOR_LAG_SHARE * abs(warming_k)
         expansion = self.cavity.expansion_ppm_per_k * 1e-6
-        drift_u_k = UNSENSED_DRIFT_U_K if warming_k is None else SENSED_DRIFT_U_K
         f_hz = empty.resonance.f_hz / (1 + expansion * (warming_k or 0))
-        if air_u == empty.conditions.air[1]:
-            f_hz *= math.sqrt(empty.conditions.air[0] / air)
-        f_u_hz = math.hypot(empty.resonance.afc.f_u_hz, f_hz * expansion * drift_u_k)
-        # A cable fault under the tolerance goes unseen, so it belongs in the budget.
-        cable_u_db = rectangular(self.cavity.coupling_tolerance_db)
+        # Unless the air was measured both times, or neither, its change is not known.
+        if now.air[1] == empty.conditions.air[1]:
+            f_hz *= math.sqrt(empty.conditions.air[0] / now.air[0])
+        drift_u_hz = f_hz * expansion * (SENSOR_U_K + doubt_k)
+        return reading_of(empty.resonance) | {"f_hz": f_hz, "drift_u_hz": drift_u_hz}
+
+    def common_readings(
+        self, loaded: Resonance, evidence: Evidence, sample: SampleT
+    ) -> dict[str, Any]:
+        air, air_u = self.rig.conditions.air
         evidence.summary |= {
-            "f_empty_hz": f_hz,
-            "q_empty_unloaded": unloaded_q(
-                empty.resonance.q_loaded, empty.resonance.insertion_loss_db
-            ),
             "f_hz": loaded.f_hz,
             "f1_hz": loaded.afc.f1_hz,
             "f2_hz": loaded.afc.f2_hz,
@@ -159,13 +204,18 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
             "q_unloaded": unloaded_q(loaded.q_loaded, loaded.insertion_loss_db),
             "insertion_loss_db": loaded.insertion_loss_db,
         }
-        return {
+        table = {
             "cavity": self.cavity,
-            "empty": reading_of(empty.resonance) | {"f_hz": f_hz, "f_u_hz": f_u_hz},
-            "loaded": reading_of(loaded, cable_u_db),
+            "loaded": reading_of(loaded, self.cable_u_db),
             "air_permittivity": air,
             "air_permittivity_u": air_u,
         }
+        if not self.has_empty:
+            return table
+        empty, reading = self.reference().resonance, self.empty_reading(sample)
+        evidence.summary["f_empty_hz"] = reading["f_hz"]
+        evidence.summary["q_empty_unloaded"] = unloaded_q(empty.q_loaded, empty.insertion_loss_db)
+        return table | {"empty": reading}
 
     def fixture_findings(self, resonance: Resonance) -> list[str]:
         """Where the empty cavity falls short of the standard."""
@@ -199,7 +249,7 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
         return Afc(self.rig.source, self.rig.clock, width_hz / 2)
 
     def check_against_baseline(self, now: Resonance) -> None:
-        baseline = self.calibration.empty
+        baseline = self.baseline
         if baseline is None:
             raise _no_baseline()
         then = baseline.q_loaded, baseline.insertion_loss_db

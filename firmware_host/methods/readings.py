@@ -1,8 +1,9 @@
 """What every method takes in and gives back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
+from statistics import fmean
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 from firmware_host.errors import BadInput
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.loss import skin_depth_from_empty_mm, skin_depth_mm, unloaded_q
-from firmware_host.physics.uncertainty import Budget, rectangular
+from firmware_host.physics.uncertainty import Budget, propagate, rectangular
 from firmware_host.physics.waves import Mode
 from firmware_host.schema import Strict
 
@@ -26,44 +27,86 @@ FIVE_MICRONS_U_MM = round(rectangular(0.005), 5)
 FLAGGED_TRIM, REFUSED_TRIM = 1e-3, 0.05
 
 
+Q_FORMS = ("q_unloaded", "q_loaded", "half_power_length_mm", "level_change_db")
+
+
 class Reading(Strict):
-    """One resonance: `q_unloaded`, or `q_loaded` with the insertion loss."""
+    """One resonance, with its Q in one of four forms."""
 
     f_hz: float = Field(ge=1e7, le=1e12)
     f_u_hz: float = Field(10e3, ge=0, le=1e8)
+    drift_u_hz: float = Field(0.0, ge=0, le=1e8)
     q_unloaded: Quality | None = None
     q_loaded: Quality | None = None
+    half_power_length_mm: float | None = Field(None, gt=0, le=100)
+    """The piston's travel between the half-power points (GOST 27496.2 §5)."""
+    level_change_db: float | None = Field(None, ge=-100, le=20)
+    """The peak's level against the empty cavity's, at the same weak coupling."""
     q_u_percent: Percent = 1.0
     insertion_loss_db: float | None = Field(None, ge=0.5, le=150)
     insertion_loss_u_db: float = Field(round(rectangular(1.0), 3), ge=0, le=10)
+    shift_mm: float = Field(0.0, ge=-1000, le=1000)
+    """How much shorter than its nominal length the piston had made the cavity."""
+    shift_u_mm: LengthU = FIVE_MICRONS_U_MM
 
     @model_validator(mode="after")
     def _has_one_q(self) -> Self:
-        given = [v is not None for v in (self.q_unloaded, self.q_loaded, self.insertion_loss_db)]
-        if given not in ([True, False, False], [False, True, True]):
-            raise ValueError("give either q_unloaded, or q_loaded with insertion_loss_db")
+        forms = [form for form in Q_FORMS if getattr(self, form) is not None]
+        has_loss = self.insertion_loss_db is not None
+        if len(forms) != 1 or (forms[0], has_loss) in (("q_unloaded", True), ("q_loaded", False)):
+            raise ValueError(
+                "give Q once: q_unloaded, or q_loaded with insertion_loss_db, or "
+                "half_power_length_mm, or level_change_db"
+            )
         return self
 
     def inputs(self, name: str) -> Inputs:
-        q = float(self.q_unloaded or self.q_loaded or 0)
-        inputs = {
-            f"{name}.f_hz": (self.f_hz, self.f_u_hz),
-            f"{name}.q": (q, q * self.q_u_percent / 100),
-        }
+        inputs = {f"{name}.f_hz": (self.f_hz, math.hypot(self.f_u_hz, self.drift_u_hz))}
+        for key, value in (
+            ("q", self.q_unloaded or self.q_loaded),
+            ("half_power_length_mm", self.half_power_length_mm),
+            ("level_ratio", self.level_change_db is not None and 10 ** (self.level_change_db / 20)),
+        ):
+            if value:
+                inputs[f"{name}.{key}"] = (value, value * self.q_u_percent / 100)
         if self.insertion_loss_db is not None:
             inputs[f"{name}.insertion_loss_db"] = (self.insertion_loss_db, self.insertion_loss_u_db)
+        if self.shift_mm:
+            inputs[f"{name}.shift_mm"] = (self.shift_mm, self.shift_u_mm)
         return inputs
 
 
-def q_unloaded_of(values: Values, name: str) -> float:
-    # A step that is really larger than assumed reads the width too large.
-    q = values[f"{name}.q"] * math.sqrt(10 ** (values["step_db"] / 10) - 1)
-    return unloaded_q(q, values.get(f"{name}.insertion_loss_db", math.inf))
+def values_of(inputs: Inputs) -> dict[str, float]:
+    return {name: value for name, (value, _) in inputs.items()}
+
+
+def q_unloaded_of(
+    values: Values, name: str, mode: Mode | None = None, empty: Mode | None = None
+) -> float:
+    """The modes are needed only for a Q that was read by moving the piston."""
+    loss_db = values.get(f"{name}.insertion_loss_db", math.inf)
+    if f"{name}.q" in values:
+        # A step that is really larger than assumed reads the width too large.
+        q = values[f"{name}.q"] * math.sqrt(10 ** (values["step_db"] / 10) - 1)
+    elif f"{name}.half_power_length_mm" in values and mode and mode.tuning_per_mm:
+        q = 1 / (mode.tuning_per_mm * values[f"{name}.half_power_length_mm"])
+    elif name == "loaded" and "loaded.level_ratio" in values and "empty.f_hz" in values:
+        ratio = values["loaded.level_ratio"]
+        through = 10 ** (-values.get("empty.insertion_loss_db", math.inf) / 20)
+        if ratio * through >= 1:
+            raise BadInput("The loaded peak would pass more than the thru", "Check level_change_db")
+        return q_unloaded_of(values, "empty", empty) * ratio * (1 - through) / (1 - ratio * through)
+    else:
+        raise BadInput(
+            f"The Q of `{name}` is in a form that cannot be used here",
+            "half_power_length_mm needs a cavity with a piston, and level_change_db an empty Q",
+        )
+    return unloaded_q(q, loss_db)
 
 
 def skin_depth_of_mm(values: Values, f_hz: float, empty: Mode | None) -> float:
     if empty:
-        return skin_depth_from_empty_mm(f_hz, empty, q_unloaded_of(values, "empty"))
+        return skin_depth_from_empty_mm(f_hz, empty, q_unloaded_of(values, "empty", empty))
     return skin_depth_mm(f_hz, values["cavity.conductivity_s_per_m"])
 
 
@@ -82,6 +125,7 @@ class Evaluation:
     budget: Budget
     flags: tuple[str, ...] = ()
     extras: Mapping[str, float | None] = field(default_factory=dict)
+    is_ambiguous: bool = False
 
     def flat(self) -> dict[str, Any]:
         budget = self.budget
@@ -106,30 +150,57 @@ class Readings(Strict):
     cavity: Cavity
     empty: Reading | None = None
     loaded: Reading
+    repeats: tuple[Reading, ...] = Field((), max_length=100)
+    """The single readings that `loaded` is the mean of. A list given as `loaded` fills both."""
     air_permittivity: float = Field(STANDARD_AIR_PERMITTIVITY, ge=1, le=1.01)
     air_permittivity_u: float = Field(1e-4, ge=0, le=0.01)
     step_u_db: float = Field(round(rectangular(0.03), 4), ge=0, le=1)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _average_repeats(cls, table: Any) -> Any:
+        key = (
+            next((k for k in table if str(k).lower() == "loaded"), None)
+            if isinstance(table, dict)
+            else None
+        )
+        if key is None or not isinstance(table[key], list) or not table[key]:
+            return table
+        kind: Any = cls.model_fields["loaded"].annotation
+        dumps = [kind.model_validate(repeat).model_dump(exclude_none=True) for repeat in table[key]]
+        if any(dump.keys() != dumps[0].keys() for dump in dumps):
+            raise ValueError("every repeat in `loaded` must give Q in the same form")
+        mean = {name: fmean(dump[name] for dump in dumps) for name in dumps[0]}
+        return table | {key: mean, "repeats": dumps}
+
     def evaluate(self) -> Evaluation:
         raise NotImplementedError
 
+    def budget(self, model: Callable[[Values], tuple[float, float]], inputs: Inputs) -> Budget:
+        values = values_of(inputs)
+        repeats = [model(values | values_of(repeat.inputs("loaded"))) for repeat in self.repeats]
+        return propagate(model, inputs).with_scatter(repeats)
+
     def common_inputs(self) -> Inputs:
-        cavity = self.cavity
-        inputs = {
+        return {
             **self.loaded.inputs("loaded"),
             "air_permittivity": (self.air_permittivity, self.air_permittivity_u),
             "step_db": (HALF_POWER_DB, self.step_u_db),
-            "repeatability": (1.0, cavity.repeatability_percent / 100),
+            "repeatability": (1.0, self.cavity.repeatability_percent / 100),
+            **self.wall_inputs(),
         }
+
+    def wall_inputs(self) -> Inputs:
+        cavity = self.cavity
         if self.empty:
-            return inputs | self.empty.inputs("empty")
+            return self.empty.inputs("empty")
         if cavity.conductivity_s_per_m is None:
             raise BadInput(
                 "The walls' loss is unknown",
                 "Give the `empty` reading, or cavity.conductivity_s_per_m",
             )
         u = cavity.conductivity_s_per_m * cavity.conductivity_u_percent / 100
-        return inputs | {"cavity.conductivity_s_per_m": (cavity.conductivity_s_per_m, u)}
+        return {"cavity.conductivity_s_per_m": (cavity.conductivity_s_per_m, u)}
 
 
 def trim_flags(name: str, given_mm: float, trimmed_mm: float) -> list[str]:
@@ -141,10 +212,12 @@ def trim_flags(name: str, given_mm: float, trimmed_mm: float) -> list[str]:
     return [f"the {finding} ({trim:+.2%})"] if abs(trim) > FLAGGED_TRIM else []
 
 
-def range_flags(name: str, value: float, lowest: float, highest: float) -> list[str]:
+def range_flags(
+    name: str, value: float, lowest: float, highest: float, unit: str = ""
+) -> list[str]:
     if lowest <= value <= highest:
         return []
-    return [f"{name} {value:.4g} is outside the method's range of {lowest:g} to {highest:g}"]
+    return [f"{name} {value:.4g}{unit} is outside the method's range of {lowest:g} to {highest:g}"]
 
 
 def limit_flags(budget: Budget, eps_percent: float, tan_delta_limit: float) -> list[str]:
@@ -160,3 +233,34 @@ def limit_flags(budget: Budget, eps_percent: float, tan_delta_limit: float) -> l
     if budget.tan_delta_u95 > tan_delta_limit:
         flags.append(f"U(tan δ) exceeds the standard's {tan_delta_limit:.2g}")
     return flags
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A method's range, and the standard's limits on its 95 % uncertainty."""
+
+    ghz: tuple[float, float]
+    eps_real: tuple[float, float]
+    tan_delta: tuple[float, float]
+    eps_percent: tuple[tuple[float, float], ...] = ()
+    """Rows of the highest ε′ and the limit up to it. Empty where the standard sets none."""
+    tan_delta_floor: float = math.inf
+    """The limit on tan δ is 10 % of it, plus this."""
+
+    def eps_limit_percent(self, eps_real: float) -> float:
+        limits = [percent for highest, percent in self.eps_percent if eps_real <= highest]
+        return min(limits, default=self.eps_percent[-1][1] if self.eps_percent else math.inf)
+
+    def departures(self, f_hz: float, eps_real: float, tan_delta: float) -> list[str]:
+        return [
+            *range_flags("the frequency", f_hz / 1e9, *self.ghz, " GHz"),
+            *range_flags("ε′", eps_real, *self.eps_real),
+            *range_flags("tan δ", tan_delta, *self.tan_delta),
+        ]
+
+    def flags(self, f_hz: float, budget: Budget) -> list[str]:
+        tan_delta_limit = 0.1 * abs(budget.tan_delta) + self.tan_delta_floor
+        return [
+            *self.departures(f_hz, budget.eps_real, budget.tan_delta),
+            *limit_flags(budget, self.eps_limit_percent(budget.eps_real), tan_delta_limit),
+        ]

@@ -3,9 +3,29 @@
 from dataclasses import dataclass
 from typing import Any
 
+from firmware_host.methods.cutoff import CutoffProcedure, CutoffReadings
+from firmware_host.methods.end_disc import (
+    FixedFrequencyProcedure,
+    FixedFrequencyReadings,
+    FixedLengthProcedure,
+    FixedLengthReadings,
+)
 from firmware_host.methods.ferrite1 import Ferrite1Procedure, Ferrite1Readings
+from firmware_host.methods.ferrite2 import Ferrite2Readings
+from firmware_host.methods.ferrite2_bench import Ferrite2Procedure
+from firmware_host.methods.line import (
+    CoaxialProcedure,
+    CoaxialReadings,
+    OpticalProcedure,
+    OpticalReadings,
+)
+from firmware_host.methods.plates import PlatesProcedure, PlatesReadings
 from firmware_host.methods.procedure import Procedure
 from firmware_host.methods.readings import Readings
+from firmware_host.methods.reentrant import ReentrantProcedure, ReentrantReadings
+from firmware_host.methods.split import SplitProcedure, SplitReadings
+from firmware_host.methods.te_rod import TeRodProcedure, TeRodReadings
+from firmware_host.methods.tm_rod import TmRodProcedure, TmRodReadings
 
 
 @dataclass(frozen=True)
@@ -26,5 +46,19 @@ class Method:
 
 
 METHODS = {
-    "ferrite-1": Method("GOST R 71432-2024 §4", Ferrite1Readings, Ferrite1Procedure),
+    method.procedure.name: method
+    for method in (
+        Method("GOST R 71432-2024 §4", Ferrite1Readings, Ferrite1Procedure),
+        Method("GOST R 71432-2024 §5", Ferrite2Readings, Ferrite2Procedure),
+        Method("GOST R 8.623-2015 §7", FixedFrequencyReadings, FixedFrequencyProcedure),
+        Method("GOST R 8.623-2015 §8", FixedLengthReadings, FixedLengthProcedure),
+        Method("GOST R 8.623-2015 §9", SplitReadings, SplitProcedure),
+        Method("GOST R 8.623-2015 §10", PlatesReadings, PlatesProcedure),
+        Method("GOST R 8.623-2015 §11", CutoffReadings, CutoffProcedure),
+        Method("GOST R 8.623-2015 §12", TeRodReadings, TeRodProcedure),
+        Method("GOST 27496.2-87 A1", ReentrantReadings, ReentrantProcedure),
+        Method("GOST 27496.2-87 A2", CoaxialReadings, CoaxialProcedure),
+        Method("GOST 27496.2-87 A3", TmRodReadings, TmRodProcedure),
+        Method("GOST 27496.2-87 A5", OpticalReadings, OpticalProcedure),
+    )
 }

@@ -1,56 +1,86 @@
-"""Exact E₀₁₀ mode of a closed cylinder with a rod on its axis."""
+"""Exact E₀₁₀ mode of a closed cylinder with a rod on its axis, bare or in a tube."""
 
 import math
+from dataclasses import dataclass
 
 from scipy.optimize import brentq
 from scipy.special import j0, j1, y0, y1
 
 from firmware_host.physics.waves import J0_FIRST_ZERO, Mode, frequency_hz, wavenumber_per_mm
 
-
-def _air_field(x: float, x_wall: float) -> tuple[float, float]:
-    """Z₀ and Z₁ at x, for the field that vanishes at the wall."""
-    return j0(x) * y0(x_wall) - y0(x) * j0(x_wall), j1(x) * y0(x_wall) - y1(x) * j0(x_wall)
+Fields = tuple[float, float]
+"""E_z, and H_φ in the same units."""
 
 
-def _mismatch(
-    k: float, eps: float, radius_mm: float, rod_radius_mm: float, mu: float, air: float
-) -> float:
-    inner, outer = k * math.sqrt(eps * mu), k * math.sqrt(air)
-    z0, z1 = _air_field(outer * rod_radius_mm, outer * radius_mm)
-    x = inner * rod_radius_mm
-    return float(inner / mu * j1(x) * z0 - outer * z1 * j0(x))
+def _carry(fields: Fields, k: float, eps: float, start: float, end: float) -> Fields:
+    g, e, h = k * math.sqrt(eps), fields[0], fields[1] / math.sqrt(eps)
+    x, y = g * start, g * end
+    a, b = (h * y0(x) - e * y1(x)) * math.pi * x / 2, (e * j1(x) - h * j0(x)) * math.pi * x / 2
+    return float(a * j0(y) + b * y0(y)), float(a * j1(y) + b * y1(y)) * math.sqrt(eps)
 
 
-def resonance_hz(
-    radius_mm: float, rod_radius_mm: float, eps: float, mu: float, air: float
-) -> float:
-    # Below either bound the fundamental is the only root.
-    k_max = J0_FIRST_ZERO / max(
-        rod_radius_mm * math.sqrt(eps * mu), (radius_mm - rod_radius_mm) * math.sqrt(air) / 1.2
-    )
-    args = (eps, radius_mm, rod_radius_mm, mu, air)
-    return frequency_hz(brentq(_mismatch, k_max * 1e-3, k_max, args=args, xtol=1e-15))
+@dataclass(frozen=True)
+class ClosedCavity:
+    radius_mm: float
+    length_mm: float
+    rod_radius_mm: float
+    air: float
+    mu: float = 1.0
+    tube: tuple[float, float] | None = None
+    """Its outer radius and its ε′."""
 
+    def resonance(self, eps: float, m: int = 1, p: int = 0) -> Mode | None:
+        def mismatch(k: float) -> float:
+            return self._mismatch(k, eps)
 
-def solve_permittivity(
-    f_hz: float, radius_mm: float, length_mm: float, rod_radius_mm: float, mu: float, air: float
-) -> Mode:
-    """The rod that resonates at `f_hz`, which must lie below the empty cavity's frequency."""
-    k, r = wavenumber_per_mm(f_hz), rod_radius_mm
-    eps_max = (J0_FIRST_ZERO / (k * r)) ** 2 / mu
-    eps = brentq(lambda e: _mismatch(k, e, radius_mm, r, mu, air), 1e-9, eps_max, xtol=1e-14)
+        # Upwards from below any root, in steps too small to pass two.
+        densest = max(eps * self.mu, eps, self.tube[1] if self.tube else 1, self.air)
+        k = 0.9 * J0_FIRST_ZERO / (self.radius_mm * math.sqrt(densest))
+        while mismatch(k) * mismatch(1.1 * k) > 0:
+            k *= 1.1
+        return self._mode(brentq(mismatch, k, 1.1 * k, xtol=1e-15), eps)
 
-    # Lommel's integrals, for a field of 1 at the rod's surface.
-    x, outer = k * math.sqrt(eps * mu) * r, k * math.sqrt(air)
-    ratio = j1(x) / j0(x)
-    z0, z1 = _air_field(outer * r, outer * radius_mm)
-    at_rod, at_wall = z1 / z0, _air_field(outer * radius_mm, outer * radius_mm)[1] / z0
-    electric_rod = eps * r**2 / 2 * (1 + ratio**2)
-    electric_air = air * ((radius_mm * at_wall) ** 2 - r**2 * (1 + at_rod**2)) / 2
-    magnetic_rod = eps * r**2 / 2 * (1 + ratio**2 - 2 * ratio / x)
-    energy = electric_rod + electric_air
-    lids = 2 * (magnetic_rod / mu + energy - magnetic_rod) / length_mm
-    wall_factor = (radius_mm * air * at_wall**2 + lids) / (2 * energy)
-    shares = float(electric_rod / energy), float(magnetic_rod / energy)
-    return Mode(f_hz, eps, *shares, float(wall_factor))
+    def invert(self, f_hz: float, m: int = 1, p: int = 0) -> Mode | None:
+        k = wavenumber_per_mm(f_hz)
+        eps_max = (J0_FIRST_ZERO / (k * self.rod_radius_mm)) ** 2 / self.mu
+        if self._mismatch(k, 1e-9) * self._mismatch(k, eps_max) > 0:
+            return None
+        return self._mode(k, brentq(lambda eps: self._mismatch(k, eps), 1e-9, eps_max, xtol=1e-14))
+
+    def _shells(self, k: float) -> list[tuple[float, float, Fields, float, Fields]]:
+        """From the wall inwards: ε, then the radius and fields outside and inside."""
+        layers = [(self.air, self.rod_radius_mm)]
+        if self.tube:
+            layers = [(self.air, self.tube[0]), (self.tube[1], self.rod_radius_mm)]
+        shells, outer, fields = [], self.radius_mm, (0.0, 1.0)
+        for eps, inner in layers:
+            inside = _carry(fields, k, eps, outer, inner)
+            shells.append((eps, outer, fields, inner, inside))
+            outer, fields = inner, inside
+        return shells
+
+    def _mismatch(self, k: float, eps: float) -> float:
+        e, h = self._shells(k)[-1][-1]
+        x = k * math.sqrt(eps * self.mu) * self.rod_radius_mm
+        return float(math.sqrt(eps / self.mu) * j1(x) * e - j0(x) * h)
+
+    def _mode(self, k: float, eps: float) -> Mode:
+        def lommel(eps: float, mu: float, rho: float, fields: Fields) -> complex:
+            """∫εE²ρ dρ and, as the imaginary part, ∫μH²ρ dρ."""
+            e, h = fields
+            electric = rho**2 * (eps * e**2 + mu * h**2) / 2
+            return complex(electric, electric - rho * e * h / k)
+
+        shells = self._shells(k)
+        rod = lommel(eps, self.mu, self.rod_radius_mm, shells[-1][-1])
+        around = [lommel(e, 1, a, at_a) - lommel(e, 1, b, at_b) for e, a, at_a, b, at_b in shells]
+        energy = (rod + sum(around)).real
+        lids = 2 * (rod.imag / self.mu + sum(around).imag) / self.length_mm
+        return Mode(
+            frequency_hz(k),
+            eps,
+            electric_share=rod.real / energy,
+            magnetic_share=rod.imag / energy,
+            wall_factor_per_mm=(self.radius_mm + lids) / (2 * energy),
+            holder_share=sum(around[1:]).real / energy,
+        )

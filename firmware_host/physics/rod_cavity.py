@@ -12,7 +12,7 @@ from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 from scipy.linalg.blas import dsbmv
 
 from firmware_host.errors import BadInput
-from firmware_host.physics import closed_cavity
+from firmware_host.physics.closed_cavity import ClosedCavity
 from firmware_host.physics.holed_mesh import (
     BANDWIDTH,
     IN_ROD,
@@ -108,9 +108,10 @@ def trim_to_empty(shape: Shape, f_empty_hz: float, air: float) -> tuple[Shape, M
 def solve_permittivity(shape: Shape, f_hz: float, mu: float, air: float) -> Mode:
     """The rod that resonates at `f_hz`, which must lie below the empty cavity's frequency."""
     rise, _ = _hole_effects(round(shape.radius_mm, 1), shape.length_mm, shape.hole_radius_mm)
-    closed = closed_cavity.solve_permittivity(
-        f_hz / (1 + rise), shape.radius_mm, shape.length_mm, shape.rod_radius_mm, mu, air
-    )
+    without_holes = ClosedCavity(shape.radius_mm, shape.length_mm, shape.rod_radius_mm, air, mu)
+    closed = without_holes.invert(f_hz / (1 + rise))
+    if closed is None:
+        raise BadInput("No rod gives this frequency", "Check the frequencies and the rod's size")
     if shape.hole_radius_mm == 0:
         return closed
     # The closed cavity reads low, so it starts the iteration on the safe side of the root.

@@ -1,8 +1,11 @@
 """First-order propagation of independent inputs (GUM, JCGM 100, section 5.1)."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import stdev
+
+from scipy.special import stdtrit
 
 COVERAGE_FACTOR_95 = 1.96
 # The derivative's step, as a share of the input's uncertainty.
@@ -30,6 +33,15 @@ class Budget:
     eps_real: float
     tan_delta: float
     terms: tuple[Term, ...]
+
+    def with_scatter(self, repeats: Sequence[tuple[float, float]]) -> "Budget":
+        """Add the type A term of repeated ε′ and tan δ, widened by Student's t for so few."""
+        count = len(repeats)
+        if count < 2:
+            return self
+        factor = float(stdtrit(count - 1, 0.975)) / COVERAGE_FACTOR_95 / math.sqrt(count)
+        u_eps, u_tan = (factor * stdev(values) for values in zip(*repeats, strict=True))
+        return replace(self, terms=(*self.terms, Term("repeats", count, 0.0, u_eps, u_tan)))
 
     @property
     def eps_real_u95(self) -> float:

@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 C_MM_PER_S = 299_792_458e3
 MU0_H_PER_M = 4e-7 * math.pi
 J0_FIRST_ZERO = 2.404825557695773
+J0_ZEROS = (J0_FIRST_ZERO, 5.520078110286311, 8.653727912911013)
+J1_ZEROS = (3.831705970207512, 7.015586669815619, 10.173468135062722)
 
 
 def wavenumber_per_mm(f_hz: float) -> float:
@@ -25,3 +28,17 @@ class Mode:
     electric_share: float
     magnetic_share: float
     wall_factor_per_mm: float
+    holder_share: float = 0.0
+    """The electric share of a tube that holds the sample."""
+    tuning_per_mm: float = 0.0
+    """The relative fall in frequency as the piston's wall draws back."""
+
+
+class Resonator(Protocol):
+    """A fixture with a sample in it. m counts radial half-waves, and p axial ones."""
+
+    def resonance(self, eps: float, m: int, p: int) -> Mode | None:
+        """None if there is no such mode."""
+
+    def invert(self, f_hz: float, m: int, p: int) -> Mode | None:
+        """The sample that puts this mode at `f_hz`; None if there is none."""

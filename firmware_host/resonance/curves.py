@@ -21,14 +21,16 @@ START_POINTS = 96
 WORTHWHILE_CHI_SQUARED = 25.0
 
 
-class Curve(Protocol):
-    """A model of the data. Two more parameters let the leakage change with frequency."""
-
+class Model(Protocol):
     def starts(self, u: Array, data: Array) -> list[Array]:
         """Parameters to start from, the most likely first."""
 
     def evaluate(self, parameters: Array, u: Array) -> tuple[Array, Array]:
         """The values, and their derivatives with a row for each parameter."""
+
+
+class Curve(Model, Protocol):
+    """One resonance. Two more parameters let the leakage change with frequency."""
 
     def amplitude(self, parameters: Array, covariance: Array) -> tuple[float, float]:
         """The resonant path's own transmission at the peak, and its uncertainty."""
@@ -181,7 +183,7 @@ class Solution:
         return (simpler.variance - self.variance) * samples > WORTHWHILE_CHI_SQUARED * self.variance
 
 
-def least_squares(curve: Curve, parameters: Array, u: Array, data: Array) -> Solution:
+def least_squares(curve: Model, parameters: Array, u: Array, data: Array) -> Solution:
     """Levenberg–Marquardt on the normal equations; scipy's costs several times more a call."""
 
     def linearise(at: Array) -> tuple[Array, Array, float]:

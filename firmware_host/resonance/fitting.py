@@ -58,6 +58,12 @@ class Fit:
     def half_width_hz(self) -> float:
         return self.f_hz / (2 * self.q_loaded)
 
+    def magnitude(self, f_hz: Array) -> Array:
+        """The fitted |S21| at these frequencies."""
+        x = (f_hz - self.f_hz) / self.half_width_hz
+        power = np.abs(np.polyval(self.shape[::-1], x)) / (1 + x**2)
+        return np.asarray(self.amplitude * np.sqrt(power))
+
 
 def fit(f_hz: ArrayLike, s21: ArrayLike) -> Fit:
     """Fit complex S21, or its linear magnitude. Raises `NoResonance`, which is a ValueError."""
@@ -94,6 +100,13 @@ def fit(f_hz: ArrayLike, s21: ArrayLike) -> Fit:
     return min(attempts, key=lambda attempt: attempt[0])[1]
 
 
+def require_enough_points(count: int) -> None:
+    if count < MIN_POINTS:
+        raise NoResonance(
+            f"The trace has too few points: {count}", f"Sweep at least {MIN_POINTS} frequencies"
+        )
+
+
 def _checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
     try:
         f, data = np.asarray(f_hz, dtype=float), np.asarray(s21, dtype=complex)
@@ -113,10 +126,7 @@ def _checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
     if not (np.diff(f) > 0).all():
         f, slot, repeats = np.unique(f, return_inverse=True, return_counts=True)
         data = (np.bincount(slot, data.real) + 1j * np.bincount(slot, data.imag)) / repeats
-    if len(f) < MIN_POINTS:
-        raise NoResonance(
-            f"The trace has too few points: {len(f)}", f"Sweep at least {MIN_POINTS} frequencies"
-        )
+    require_enough_points(len(f))
     if not data.any():
         raise _only_noise()
     if data.imag.any():

@@ -15,6 +15,8 @@ ZOOM_POINTS = 201
 ZOOM_BANDWIDTHS = 6.0
 # A peak must rise this many point-to-point scatters above its surroundings.
 MIN_PROMINENCE = 14.0
+# A converter may read a flat zero, so a detector is trusted only this far under its tallest peak.
+DETECTOR_RANGE = 2e-3
 # How far a sample may pull a mode that has no field at the sample, relative to its frequency.
 STANDING_MODE_PULL = 3e-3
 
@@ -37,14 +39,19 @@ def survey(source: Source, start_hz: float, stop_hz: float, step_hz: float) -> T
 def find_peaks(trace: Trace) -> list[Peak]:
     """Every maximum that falls to half its power on both sides before the trace rises above it."""
     magnitude = np.abs(trace.s21)
-    scatter = np.median(np.abs(np.diff(magnitude, 2))) / 1.65
+    # An analyzer's noise adds to the wave, and a detector's to the power.
+    exponent = 1 if np.iscomplexobj(trace.s21) else 2
+    noisy = magnitude**exponent
+    prominence = MIN_PROMINENCE * np.median(np.abs(np.diff(noisy, 2))) / 1.65
+    if exponent == 2:
+        prominence = max(prominence, DETECTOR_RANGE * noisy.max())
     step_hz = float(trace.f_hz[1] - trace.f_hz[0])
     inner = magnitude[1:-1]
     is_top = (inner > magnitude[:-2]) & (inner >= magnitude[2:])
     peaks = []
-    for top in 1 + np.flatnonzero(is_top & (inner > MIN_PROMINENCE * scatter)):
+    for top in 1 + np.flatnonzero(is_top & (noisy[1:-1] > prominence)):
         height = magnitude[top]
-        floor = min(height / math.sqrt(2), height - MIN_PROMINENCE * scatter)
+        floor = min(height / math.sqrt(2), (noisy[top] - prominence) ** (1 / exponent))
         width = 0
         for side in (magnitude[top::-1], magnitude[top:]):
             if side[np.argmax((side < floor) | (side > height))] >= floor:

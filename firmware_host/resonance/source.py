@@ -6,6 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+Law = tuple[tuple[float, float], ...]
+"""A detector's readings, rising, each with the level in dB that gave it."""
+
 
 @dataclass(frozen=True)
 class Trace:

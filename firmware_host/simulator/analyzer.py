@@ -41,6 +41,10 @@ MODELS = {
     "ena": Model("Agilent Technologies,E5071C,VIRTUAL,B.13", "ena", 20e9, 1601, (0x0957, 0x0D09)),
     "znb": Model("Rohde-Schwarz,ZNB20-2Port,VIRTUAL,3.12", "znb", 20e9, 100001, (0x0AAD, 0x01BF)),
     "znle": Model("Rohde-Schwarz,ZNLE14-2Port,VIRTUAL,1.40", "znb", 14e9, 5001, (0x0AAD, 0x01BF)),
+    "cmt": Model("CMT, M5180, VIRTUAL, 23.1/2", "cmt", 18e9, 200001, (0xFFFF, 0x0001)),
+    "siglent": Model(
+        "Siglent Technologies,SNA5022A,VIRTUAL,1.0", "siglent", 13.5e9, 20001, (0xF4EC, 0x1700)
+    ),
     "znb8": Model("Rohde-Schwarz,ZNB8-2Port,VIRTUAL,3.12", "znb", 8.5e9, 100001, (0x0AAD, 0x01BF)),
 }
 
@@ -76,9 +80,9 @@ class VirtualAnalyzer(ScpiInstrument):
     ) -> None:
         super().__init__(model.identity, clock, advance)
         self.model, self._path, self._rng = model, path, rng
+        self.usb_ids = model.usb_ids
         self.preset()
         self.commands |= {
-            "*RST": lambda _: self.preset(),
             "SENS:FREQ:STAR": lambda a: self._set_span(start_hz=self._clamped(a)),
             "SENS:FREQ:STOP": lambda a: self._set_span(stop_hz=self._clamped(a)),
             "SENS:FREQ:CENT": lambda a: self._recentre(self._clamped(a), None),
@@ -134,6 +138,27 @@ class VirtualAnalyzer(ScpiInstrument):
             "FORM:DATA": self._setter("format", lambda a: choice(a, "REAL", "ASC")),
             "CALC:TRAC:DATA:SDAT?": lambda _: self._data(),
             "SENS:FREQ:DATA?": lambda _: self._format(self._axis()),
+        }
+
+    def _cmt_commands(self) -> dict[str, Handler]:
+        ena = self._ena_commands()
+        renamed = {
+            "SENS:BWID": ena.pop("SENS:BAND"),
+            "TRIG:SEQ:SING": ena.pop("TRIG:SING"),
+            "CALC:SEL:DATA:SDAT?": ena.pop("CALC:TRAC:DATA:SDAT?"),
+        }
+        del ena["FORM:DATA"]
+        return ena | renamed
+
+    def _siglent_commands(self) -> dict[str, Handler]:
+        shared = self._named_trace_commands("CW")
+        return {name: shared[name] for name in ("SENS:BWID", "SENS:SWE:TYPE", "SENS:FREQ:CW")} | {
+            "CALC:PAR:DEF": lambda a: self._define(f"1,{a}"),
+            "TRIG:SOUR": self._setter("trigger_source", lambda a: choice(a, "INT", "MAN")),
+            "INIT:CONT": self._setter("continuous", switch),
+            "TRIG:SING": lambda _: self._trigger(allowed=self._state.trigger_source == "MAN"),
+            "SENS:DATA:CORR?": lambda a: choice(a, "S21") and self._data(),
+            "CALC:DATA:XAX?": lambda _: self._format(self._axis()),
         }
 
     def _setter(self, name: str, parse: Callable[[str], object]) -> Handler:

@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 
 from firmware_host.clock import Clock
-from firmware_host.simulator import ferrite_cavity, supply
+from firmware_host.simulator import generator, supply
 from firmware_host.simulator.analyzer import MODELS, VirtualAnalyzer
+from firmware_host.simulator.catalogue import FIXTURES
+from firmware_host.simulator.ferrite_cavity import FerriteCavity
+from firmware_host.simulator.fixture import Surroundings
 from firmware_host.simulator.header import Header
+from firmware_host.simulator.instrument import ScpiInstrument
 from firmware_host.simulator.loopback import scpi_talker, serving
 from firmware_host.simulator.path import SignalPath
-from firmware_host.simulator.rods import REFERENCE_ROD, VirtualRod
 from firmware_host.simulator.room import Room
 from firmware_host.simulator.scripts import Scheduler, Script
 from firmware_host.simulator.serial_devices import Terminal, VirtualGauge
 from firmware_host.simulator.usb_bus import UsbBus, UsbDevice
 
-LINE_PINS = {
+HANDSHAKE_PINS = {
     "part_present": 17,
-    "seated": 27,
     "ready": 22,
     "busy": 23,
     "done": 24,
@@ -31,45 +33,59 @@ LINE_PINS = {
     "marginal": 6,
     "invalid": 12,
     "fault": 13,
-    "reference": 16,
 }
-SUPPLY_USB_IDS = (0x0957, 0x0807)
-REFERENCE_ID = "REF-GARNET-1"
+DETECTORS = ("voltmeter", "power-sensor", "mcp3208")
+INSTRUMENTS = (*MODELS, *DETECTORS)
 
 
 class Bench:
-    def __init__(self, clock: Clock, folder: Path, seed: int, analyzer: str = "pna") -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        folder: Path,
+        seed: int,
+        instrument: str = "pna",
+        method: str = "ferrite-1",
+    ) -> None:
         self.clock = clock
-        self.sample_rng, self.fault_rng, noise_rng, self._gauge_rng = np.random.default_rng(
-            abs(seed)
-        ).spawn(4)
+        self.sample_rng, self.fault_rng, noise_rng, self._gauge_rng, parts_rng = (
+            np.random.default_rng(abs(seed)).spawn(5)
+        )
         self.lock = threading.RLock()
         self.scheduler = Scheduler(clock)
         advance = self.scheduler.advance
-        self.room = Room(clock, folder / "sys")
+        self.room, self.header = Room(clock, folder / "sys"), Header(advance)
         self.supply = supply.VirtualSupply(clock, advance)
-        self.cavity = ferrite_cavity.FerriteCavity(
-            self.room, lambda: supply.field_a_per_cm(self.supply.current_a())
+        self.cavity = FIXTURES[method][0](
+            Surroundings(self.room, self.header, parts_rng, self.supply)
         )
         self.path = SignalPath(self.cavity.poles, self.cavity.leakage_db)
-        self.analyzer = VirtualAnalyzer(MODELS[analyzer], self.path, noise_rng, clock, advance)
-        self.header = Header(advance)
-        self.part_present = False
-        self.header.sensors[LINE_PINS["part_present"]] = lambda: self.part_present
-        self.header.sensors[LINE_PINS["seated"]] = lambda: self.seated
+        self._sections = self.cavity.config()
+        self._on_scpi: dict[str, ScpiInstrument] = {}
+        if isinstance(self.cavity, FerriteCavity):
+            self._on_scpi["magnet"] = self.supply
+        self.analyzer = self._add_source(instrument, noise_rng)
+        """The analyzer, or the generator of a bench without one."""
+
+        self.pins = HANDSHAKE_PINS | self.cavity.line_pins
+        self.part_present = self.confirmed = self.emergency_stop = False
+        for name, level in {
+            "part_present": lambda: self.part_present,
+            "seated": lambda: self.cavity.sample is not None and self.cavity.depth == 1,
+            "confirm": lambda: self.confirmed,
+            "estop": lambda: not self.emergency_stop,
+        }.items():
+            if name in self.pins:
+                self.header.sensors[self.pins[name]] = level
         self.scheduler.start(self._weather())
         self.gauge: VirtualGauge
         self.barcode: Terminal
 
-    @property
-    def seated(self) -> bool:
-        return self.cavity.sample is not None and self.cavity.depth == 1
-
     def line(self, name: str) -> bool:
-        return self.header.levels.get(LINE_PINS[name], False)
+        return name in self.pins and self.header.levels.get(self.pins[name], False)
 
-    def insert(self, rod: VirtualRod | None, depth: float = 1.0) -> None:
-        self.cavity.sample, self.cavity.depth = rod, depth
+    def insert(self, sample: Any, depth: float = 1.0) -> None:
+        self.cavity.sample, self.cavity.depth = sample, depth
 
     def scan(self, code: str) -> None:
         self.barcode.send(code.encode() + b"\r")
@@ -77,64 +93,74 @@ class Bench:
     @contextmanager
     def on_usb(self) -> Iterator[dict[str, Any]]:
         """Wire the bench into this process, and yield the config sections that reach it."""
-        analyzer = UsbDevice(self.analyzer, self.analyzer.model.usb_ids)
-        magnet = UsbDevice(self.supply, SUPPLY_USB_IDS)
-        with UsbBus([analyzer, magnet]).installed(), self.header.as_mock_pins(), self._terminals():
-            yield self._config(analyzer.resource, magnet.resource)
+        devices = {name: UsbDevice(instrument) for name, instrument in self._on_scpi.items()}
+        resources = {name: device.resource for name, device in devices.items()}
+        bus = UsbBus(list(devices.values()))
+        with bus.installed(), self.header.as_mock_pins(), self._wired(resources) as config:
+            yield config
 
     @contextmanager
     def on_loopback(self) -> Iterator[dict[str, Any]]:
         """Serve the bench to another process, and yield the config sections that reach it."""
         with ExitStack() as stack:
-            stack.enter_context(self._terminals())
-            analyzer, magnet = (
-                stack.enter_context(serving(scpi_talker(instrument, self.lock)))
-                for instrument in (self.analyzer, self.supply)
-            )
+            ports = {
+                name: stack.enter_context(serving(scpi_talker(instrument, self.lock)))
+                for name, instrument in self._on_scpi.items()
+            }
             pigpiod = stack.enter_context(serving(self.header.pigpiod_talker(self.lock)))
-            resource = "TCPIP0::127.0.0.1::{}::SOCKET".format
-            config = self._config(resource(analyzer), resource(magnet))
+            resources = {name: f"TCPIP0::127.0.0.1::{port}::SOCKET" for name, port in ports.items()}
+            config = stack.enter_context(self._wired(resources))
             yield config | {"gpio": {"pigpiod": f"127.0.0.1:{pigpiod}"}}
 
-    @contextmanager
-    def _terminals(self) -> Iterator[None]:
-        def size_mm() -> float:
-            return self.cavity.sample.size_mm if self.cavity.sample else 0.0
+    def _add_source(self, instrument: str, rng: np.random.Generator) -> ScpiInstrument:
+        advance = self.scheduler.advance
+        if instrument in MODELS:
+            analyzer = VirtualAnalyzer(MODELS[instrument], self.path, rng, self.clock, advance)
+            self._on_scpi["analyzer"] = analyzer
+            return analyzer
+        source = generator.VirtualGenerator(self.path, self.header, self.clock, advance)
+        self._on_scpi["generator"] = source
+        self._sections.pop("analyzer", None)
+        self._sections["detector"] = {"kind": instrument, "negative": instrument == "voltmeter"}
+        if instrument == "mcp3208":
+            generator.VirtualConverter(source, self.header, rng)
+            self._sections["generator"] = {"attenuator_pin": generator.ATTENUATOR_PIN}
+            self._sections["detector"]["samples"] = 1
+        else:
+            kind = (
+                generator.VirtualVoltmeter
+                if instrument == "voltmeter"
+                else generator.VirtualPowerSensor
+            )
+            self._on_scpi["detector"] = kind(source, rng, advance)
+        return source
 
-        self.gauge, self.barcode = VirtualGauge(size_mm, self._gauge_rng), Terminal()
-        with closing(self.gauge), closing(self.barcode):
-            yield
+    @contextmanager
+    def _wired(self, resources: dict[str, str]) -> Iterator[dict[str, Any]]:
+        with ExitStack() as stack:
+            self.gauge = stack.enter_context(
+                closing(VirtualGauge(self.cavity.gauge_mm, self._gauge_rng))
+            )
+            self.barcode = stack.enter_context(closing(Terminal()))
+            config: dict[str, Any] = self._sections | {
+                "gauge": {"port": self.gauge.port, "timeout_s": 2},
+                "barcode": {"port": self.barcode.port},
+                "ambient": {
+                    "bme280": True,
+                    "ds18b20": "*",
+                    "sysfs": str(self.room.sysfs.resolve()),
+                },
+                "lines": {f"{name}_pin": pin for name, pin in self.pins.items()},
+            }
+            for name, resource in resources.items():
+                config[name] = config.get(name, {}) | {"resource": resource}
+            if axis := self.cavity.axis:
+                gauge = VirtualGauge(lambda: 5 + axis.position_mm, self._gauge_rng)
+                port = stack.enter_context(closing(gauge)).port
+                config[axis.name] = axis.config() | {"gauge": {"port": port, "timeout_s": 2}}
+            yield config
 
     def _weather(self) -> Script:
         while True:
             self.room.write_sensors()
             yield 1.0
-
-    def _config(self, analyzer: str, magnet: str) -> dict[str, Any]:
-        """What a technician would enter from the drawings, a gaussmeter and a certificate."""
-        return {
-            "cavity": {
-                "diameter_mm": 2 * ferrite_cavity.RADIUS_MM,
-                "length_mm": ferrite_cavity.LENGTH_MM,
-                "hole_diameter_mm": 2 * ferrite_cavity.HOLE_RADIUS_MM,
-            },
-            "analyzer": {"resource": analyzer},
-            "magnet": {
-                "resource": magnet,
-                "field_table": [[a, round(supply.field_a_per_cm(a))] for a in range(17)],
-                "coil_resistance_ohm": supply.COIL_OHM,
-                "max_voltage_v": 45,
-                "ramp_a_per_s": 10,
-            },
-            "gauge": {"port": self.gauge.port, "timeout_s": 2},
-            "barcode": {"port": self.barcode.port},
-            "ambient": {"bme280": True, "ds18b20": "*", "sysfs": str(self.room.sysfs.resolve())},
-            "lines": {f"{name}_pin": pin for name, pin in LINE_PINS.items()},
-            "reference": {
-                "sample_id": REFERENCE_ID,
-                "recipe": "garnet",
-                "eps_real": REFERENCE_ROD.eps_real,
-                "eps_real_u95": 0.05,
-                "tan_delta": REFERENCE_ROD.tan_delta,
-            },
-        }

@@ -21,15 +21,26 @@ class Faults:
             "cut-short block": lambda: self._glitch("short block"),
             "front-panel preset": self._preset,
             "loose cable": self._loosen_cable,
-            "rod half in": lambda: self._misload(self._rng.uniform(0.3, 0.98)),
-            "rod pulled out": self._pull_out,
             "empty nest": lambda: self._misload(None),
-            "weak magnet": self._weaken_magnet,
             "gauge garbage": self._garble_gauge,
             "gauge in inches": self._switch_gauge_to_inches,
             "lost sensor": self._lose_sensor,
             "temperature step": self._step_temperature,
         }
+        if "seated" in bench.pins:
+            self.kinds |= {
+                "rod half in": lambda: self._misload(self._rng.uniform(0.3, 0.98)),
+                "rod pulled out": self._pull_out,
+                "weak magnet": self._weaken_magnet,
+            }
+        if bench.cavity.axis:
+            self.kinds |= {
+                "lost steps": lambda: self._upset_axis("steps_to_lose", 100),
+                "stall": lambda: self._upset_axis("is_stalled", True),
+                "stuck switch": lambda: self._upset_axis("home_is_stuck", True),
+                "noisy switch": lambda: self._upset_axis("noisy_limit_readings", 2),
+                "emergency stop": self._press_stop,
+            }
 
     def at_random(self, announce: Callable[[str], None]) -> Script:
         """Deal the kinds from a shuffled deck, so that a long run meets them all."""
@@ -86,6 +97,24 @@ class Faults:
         self._bench.supply.coil_ohm = supply.COIL_OHM * self._rng.uniform(1.5, 3)
         yield from self._repair_time()
         self._bench.supply.coil_ohm = supply.COIL_OHM
+
+    def _upset_axis(self, trouble: str, amount: int) -> Script:
+        yield from self._mid_measurement()
+        setattr(self._bench.cavity.axis, trouble, amount)
+        yield from self._repair_time()
+        setattr(self._bench.cavity.axis, trouble, 0)
+
+    def _press_stop(self) -> Script:
+        bench = self._bench
+        yield from self._mid_measurement()
+        bench.emergency_stop = True
+        yield from self._repair_time()
+        bench.emergency_stop = False
+        yield 1.0
+        if bench.line("fault"):
+            bench.confirmed = True
+            yield lambda: not bench.line("fault")
+            bench.confirmed = False
 
     def _garble_gauge(self) -> Script:
         yield lambda: self._bench.line("ready")

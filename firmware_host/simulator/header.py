@@ -23,10 +23,14 @@ class Header:
         self.levels: dict[int, bool] = {}
         self.sensors: dict[int, Callable[[], bool]] = {}
         """What drives each of the Pi's inputs."""
+        self.switches: dict[int, Callable[[], bool]] = {}
+        """Inputs that follow from the Pi's own outputs, and not from the passing of time."""
         self.listeners: dict[int, Callable[[bool], None]] = {}
         """What hears each edge of the Pi's outputs."""
 
     def read(self, pin: int) -> bool:
+        if pin in self.switches:
+            return self.switches[pin]()
         if pin not in self.sensors:
             return self.levels.get(pin, False)
         self._advance()

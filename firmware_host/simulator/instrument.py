@@ -49,6 +49,8 @@ def _short_form(header: str) -> str:
 
 
 class ScpiInstrument:
+    usb_ids: tuple[int, int]
+
     def __init__(self, identity: str, clock: Clock, advance: Callable[[], None]) -> None:
         """`advance` brings the rest of the bench up to the clock."""
         self.identity, self.clock, self._advance = identity, clock, advance
@@ -58,10 +60,14 @@ class ScpiInstrument:
         self._errors: deque[str] = deque(maxlen=ERROR_QUEUE_LENGTH)
         self.commands: dict[str, Handler] = {
             "*IDN?": lambda _: self.identity,
+            "*RST": lambda _: self.preset(),
             "*OPC?": lambda _: "1",
             "*CLS": lambda _: self._errors.clear(),
             "SYST:ERR?": lambda _: self._errors.popleft() if self._errors else '+0,"No error"',
         }
+
+    def preset(self) -> None:
+        """Forget every setting, as the front panel's button makes it."""
 
     def handle(self, message: bytes) -> list[bytes]:
         """Run one message, and return what it puts on the wire."""

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from scipy import special
 from scipy.optimize import brentq, newton
 
+from firmware_host.simulator.fixture import HZ_PER_WAVENUMBER
+
 Array = NDArray[np.float64]
 
-HZ_PER_WAVENUMBER = 299_792_458e3 / (2 * math.pi)
 APERTURE_FUNCTIONS = 14
 CAVITY_HARMONICS = 600
 LID_HARMONICS = 40
@@ -79,7 +80,7 @@ def _carry(gamma_squared: Array, e: Array, h: Array, start: float, end: float) -
 
 
 @dataclass(frozen=True)
-class Fixture:
+class HoledCylinder:
     radius_mm: float
     length_mm: float
     hole_radius_mm: float

@@ -1,25 +1,37 @@
 """The line's robot: it scans and loads a sample on `ready`, and takes it away on `done`."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from firmware_host.simulator.bench import REFERENCE_ID, Bench
-from firmware_host.simulator.rods import REFERENCE_ROD, VirtualRod
+from firmware_host.simulator.bench import Bench
+from firmware_host.simulator.rods import REFERENCE_ID, REFERENCE_ROD
 from firmware_host.simulator.scripts import Script
 
 MOVE_S = 0.15
 
 
 class Robot:
-    def __init__(self, bench: Bench, samples: Iterator[VirtualRod], first_number: int = 1) -> None:
+    def __init__(self, bench: Bench, samples: Iterator[Any], first_number: int = 1) -> None:
         self._bench, self._samples = bench, samples
         self.loaded_count, self._first_number = 0, first_number
-        self.sample: VirtualRod | None = None
+        self.sample: Any = None
         """The sample that it last meant to load."""
         self.next_depth: float | None = 1.0
         """How far the next sample will go in; None if the gripper drops it."""
         self.answers: list[set[str]] = []
         """The verdict lines that stood with each `done` of a production sample."""
         bench.scheduler.start(self._work())
+        bench.scheduler.start(self._attend())
+
+    def _attend(self) -> Script:
+        bench = self._bench
+        while True:
+            yield lambda: bench.line("attention")
+            yield MOVE_S
+            bench.cavity.attend(self.sample, bench.fault_rng)
+            bench.confirmed = True
+            yield lambda: not bench.line("attention")
+            bench.confirmed = False
 
     def _work(self) -> Script:
         bench = self._bench

@@ -1,5 +1,6 @@
 """Virtual ferrite rods, whose true values only the bench knows."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,11 +15,13 @@ class Material:
     mu_perp: float | None = None
     """Set for a hexaferrite, whose own anisotropy biases it."""
     square: bool = False
+    damping: float = 0.0
 
 
 MATERIALS = {
     "garnet": Material(15.0, 1.6e-4, 1420),
     "spinel": Material(12.8, 4e-4, 3200, square=True),
+    "lossy-garnet": Material(14.6, 5e-4, 1420, damping=0.02),
     "hexaferrite": Material(16.5, 9e-4, mu_perp=1.15),
 }
 
@@ -34,8 +37,16 @@ class VirtualRod:
     mu_imag: float = 0.0
     length_mm: float = 18.0
     coupling_scatter: float = 1.0
+    damping: float = 0.0
+    """Gilbert's, which makes the magnetic loss of a biased rod."""
+
+    @property
+    def radius_mm(self) -> float:
+        """A square rod is taken as the round one of equal area."""
+        return self.size_mm / (math.sqrt(math.pi) if self.square else 2)
 
 
+REFERENCE_ID = "REF-GARNET-1"
 REFERENCE_ROD = VirtualRod(eps_real=15.05, tan_delta=1.5e-4, size_mm=1.592)
 
 
@@ -56,7 +67,8 @@ def production_rods(material: Material, rng: np.random.Generator) -> Iterator[Vi
                 square=material.square,
                 magnetisation_a_per_cm=material.magnetisation_a_per_cm * rng.normal(1, 0.01),
                 mu_perp=material.mu_perp and material.mu_perp * rng.normal(1, 0.005),
-                mu_imag=rng.uniform(0, 5e-5),
+                mu_imag=0 if material.damping else rng.uniform(0, 5e-5),
+                damping=material.damping * rng.uniform(0.7, 1.3),
                 length_mm=rng.choice([17.6, 18.0, 18.4]),
                 coupling_scatter=rng.normal(1, 0.005),
             )

@@ -16,6 +16,8 @@ def field_a_per_cm(current_a: float) -> float:
 
 
 class VirtualSupply(ScpiInstrument):
+    usb_ids = (0x0957, 0x0807)
+
     def __init__(self, clock: Clock, advance: Callable[[], None]) -> None:
         super().__init__("Keysight Technologies,N5767A,VIRTUAL,A.05", clock, advance)
         self.coil_ohm = COIL_OHM

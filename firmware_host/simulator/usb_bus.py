@@ -21,8 +21,8 @@ GET_DESCRIPTOR, GET_CAPABILITIES = 6, 7
 
 
 class UsbDevice:
-    def __init__(self, instrument: ScpiInstrument, ids: tuple[int, int]) -> None:
-        self.instrument, self.ids = instrument, ids
+    def __init__(self, instrument: ScpiInstrument) -> None:
+        self.instrument, self.ids = instrument, instrument.usb_ids
         self.serial = instrument.identity.split(",")[2].strip()
         self._message = b""
         self._replies: deque[bytes] = deque()

@@ -1,6 +1,8 @@
 """Every command and its flags."""
 
 import argparse
+import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,6 +32,32 @@ def host_and_port(text: str) -> tuple[str, int]:
     return host.strip("[]"), whole_number(1, 65535)(port)
 
 
+def quantity(text: str) -> float:
+    """A number, perhaps with a decimal comma or a unit of frequency."""
+    match = re.fullmatch(r"(.*?)\s*(?:([kmg]?)hz)?", text.strip().lower().replace(",", "."))
+    try:
+        assert match
+        number = float(match[1]) * 1000.0 ** " kmg".index(match[2] or " ")
+    except (AssertionError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+    return number
+
+
+def positive(text: str) -> float:
+    if (number := quantity(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} must be above zero")
+    return number
+
+
+def size(text: str) -> tuple[str, float]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write {text!r} as KEY=MM, such as thickness_mm=5.132")
+    return key.strip().lower(), quantity(value)
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: Parser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
@@ -54,6 +82,7 @@ def build_parser() -> Parser:
         return sub
 
     _add_bench_commands(command)
+    _add_offline_commands(command)
     _add_control_commands(command)
     _add_record_commands(command)
     return parser
@@ -73,7 +102,12 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
     for bench in (demo, simulate):
         bench.add_argument("--method", type=str.lower, default="ferrite-1", help="(ferrite-1)")
         bench.add_argument("--recipe", type=str.lower, help="an example recipe of that method")
-        bench.add_argument("--analyzer", type=str.lower, default="pna", help="pna, ena, znb, znle")
+        bench.add_argument(
+            "--instrument",
+            type=str.lower,
+            default="pna",
+            help="pna, ena, znb, znle, cmt, siglent; or voltmeter, power-sensor, mcp3208",
+        )
         bench.add_argument("--seed", type=int, help="default: a random one")
         bench.add_argument("--faults", action="store_true", help="inject faults at random")
 
@@ -82,10 +116,30 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
 
     init = command("init", "setup:init", "write a commented example config and recipes")
     init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: here")
+    init.add_argument("--method", type=str.lower, default="ferrite-1", help="(ferrite-1)")
 
+
+def _add_offline_commands(command: Callable[..., Parser]) -> None:
     compute = command("compute", "compute:compute", "turn files of readings into results")
     compute.add_argument("files", type=Path, nargs="+", metavar="FILE", help="JSON or TOML")
     compute.add_argument("--budget", action="store_true", help="print the budget too")
+
+    fit = command("fit", "fit:fit", "fit the resonance in trace files")
+    fit.add_argument("files", type=Path, nargs="+", metavar="FILE", help="Touchstone or columns")
+    fit.add_argument("--near", type=positive, metavar="HZ", help="default: the tallest peak")
+    fit.add_argument("--thru", type=positive, default=1.0, metavar="MAGNITUDE", help="linear (1)")
+    fit.add_argument("--unit", type=str.lower, choices=["hz", "khz", "mhz", "ghz"])
+    fit.add_argument("--columns", help="of f, re, im, mag, db, deg, rad and -, such as f,db,deg")
+    fit.add_argument("--plot", type=Path, metavar="FILE", help="data, fit and residual")
+
+    plan = command("plan", "plan:plan", "find the methods and sizes that suit a material")
+    plan.add_argument("--eps", type=positive, required=True, help="its rough ε′")
+    plan.add_argument("--tan-delta", type=positive, required=True)
+    plan.add_argument("--frequency", type=positive, required=True, metavar="HZ")
+    plan.add_argument("--method", type=str.lower, help="default: all")
+
+    precision = command("precision", "precision:precision", "s_r and s_R by ISO 5725-2")
+    precision.add_argument("sources", type=Path, nargs="+", help="state directories or exports")
 
 
 def _add_control_commands(command: Callable[..., Parser]) -> None:
@@ -96,6 +150,17 @@ def _add_control_commands(command: Callable[..., Parser]) -> None:
     measure = command("measure", "control:measure", "measure the sample in the cavity", True)
     measure.add_argument("sample_id", nargs="?", help="default: the barcode reader's")
     measure.add_argument("--reference", action="store_true", help="it is the reference sample")
+    measure.add_argument("--size", type=size, action="append", default=[], metavar="KEY=MM")
+    command("continue", "control:confirm", "confirm the step that the station waits for", True)
+    home = command("home", "motion:home", "home the axes, and reset an emergency stop", True)
+    move = command("move", "motion:move", "move an axis to a position", True)
+    jog = command("jog", "motion:jog", "move an axis by a distance", True)
+    for motion in (move, jog):
+        motion.add_argument("mm", type=quantity, help="from home, towards the sample")
+    for motion in (home, move, jog):
+        motion.add_argument("--axis", type=str.lower, choices=["piston", "plunger"])
+    screws = command("screws", "motion:screws", "a live aid for the E110 cavity's screws", True)
+    screws.add_argument("--once", action="store_true")
     command("lot", "control:lot", "show or set the lot", True).add_argument("name", nargs="?")
     recipe = command("recipe", "control:recipe", "list the recipes or choose one", True)
     recipe.add_argument("name", nargs="?")
@@ -104,7 +169,9 @@ def _add_control_commands(command: Callable[..., Parser]) -> None:
     config = command("config", "setup:config", "check the config, or reload it", True)
     config.add_argument("action", choices=["check", "reload"])
     calibrate = command("calibrate", "calibrate:calibrate", "calibrate, step by step", True)
-    calibrate.add_argument("step", nargs="?", choices=["thru", "empty", "hole"])
+    calibrate.add_argument(
+        "step", nargs="?", choices=["thru", "empty", "hole", "cavity", "screw", "walls"]
+    )
     calibrate.add_argument("--yes", action="store_true", help="the bench is ready for this step")
     doctor = command("doctor", "doctor:doctor", "check everything, and name each fix", True)
     doctor.add_argument("--support", type=Path, metavar="FILE", help="write a support file")
@@ -124,6 +191,10 @@ def _add_record_commands(command: Callable[..., Parser]) -> None:
 
     show = command("show", "show:show", "one record, with its budget and its curve", True)
     show.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
+    trace = command("trace", "show:trace", "write a stored trace as Touchstone", True)
+    trace.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
+    trace.add_argument("--name", help="such as loaded or empty; default: the last one taken")
+    trace.add_argument("--output", type=Path, metavar="FILE.s2p", help="default: standard output")
     recompute = command("recompute", "records:recompute", "add a revision to results", True)
     recompute.add_argument("--current-calibration", action="store_true", help="use today's sizes")
     recompute.add_argument("--note", default="", help="why")

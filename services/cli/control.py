@@ -1,11 +1,13 @@
 """Commands that talk to the running daemon."""
 
+import sys
 import time
 from argparse import Namespace
 from contextlib import closing
 from typing import Any
 
-from services.cli.output import progress, result_line, say
+from firmware_host.errors import BadInput
+from services.cli.output import progress, result_line, say, warn
 from services.cli.place import state_dir
 from services.control_socket import NoDaemon, ask
 
@@ -14,7 +16,18 @@ WATCH_POLL_S = 0.25
 
 def request(args: Namespace, command: str, **arguments: Any) -> dict[str, Any]:
     with progress() as show:
-        return ask(state_dir(args), command, show, **arguments)
+
+        def prompt(text: str) -> None:
+            show("")
+            await_enter(f"{text}.")
+
+        return ask(state_dir(args), command, show, prompt, **arguments)
+
+
+def await_enter(instruction: str) -> None:
+    warn(f"{instruction} Then press Enter.")
+    if not sys.stdin.readline():
+        raise BadInput("Nobody pressed Enter, so the step is called off", "Run it from a terminal")
 
 
 def _alarm_text(alarm: dict[str, Any]) -> str:
@@ -51,6 +64,10 @@ def status(args: Namespace) -> None:
         and f"revision {now['calibration_revision']}, due {now['calibration_due']}",
         "Broker": f"{link}; {telemetry.get('outbox') or 0} in the outbox",
     }
+    for axis, mm in now["axes_mm"].items():
+        rows[axis.title()] = "not homed, or moving" if mm is None else f"{mm:.4f} mm"
+    if now["prompt"]:
+        rows["Waiting"] = f"{now['prompt']}. Then run `cavityqc continue`."
     lines = [f"{name:<13}{value or 'none'}" for name, value in rows.items()]
     say(args, now, "\n".join([*lines, *map(_alarm_text, now["active_alarms"])]))
 
@@ -61,7 +78,7 @@ def watch(args: Namespace) -> None:
 
     folder = state_dir(args)
     seq = ask(folder, "status")["last_seq"] or 0
-    state, alarms = None, dict[str, Any]()
+    state, prompt, alarms = None, None, dict[str, Any]()
     with closing(Database(folder)) as database, progress() as show:
         while True:
             try:
@@ -81,6 +98,9 @@ def watch(args: Namespace) -> None:
             if args.json and now["state"] != state:
                 say(args, {"state": now["state"]}, "")
             state, alarms = now["state"], active
+            if now.get("prompt") not in (None, prompt):
+                say(args, {"prompt": now["prompt"]}, f"{now['prompt']}, then `cavityqc continue`.")
+            prompt = now.get("prompt")
             show(f"{state} (Ctrl-C ends the watch)")
             time.sleep(WATCH_POLL_S)
 
@@ -94,13 +114,20 @@ def resume(args: Namespace) -> None:
 
 
 def measure(args: Namespace) -> int:
-    answer = request(args, "measure", sample_id=args.sample_id, reference=args.reference)
+    answer = request(
+        args, "measure", sample_id=args.sample_id, reference=args.reference, sizes=dict(args.size)
+    )
     if "passed" in answer:
         outcome = "passed" if answer["passed"] else "did not pass"
         say(args, answer, f"The reference {outcome}: {answer['finding']}")
         return int(not answer["passed"])
     say(args, answer, result_line(answer))
     return int(answer["verdict"] == "INVALID")
+
+
+def confirm(args: Namespace) -> None:
+    answer = request(args, "continue")
+    say(args, answer, f"Confirmed: {answer['confirmed']}.")
 
 
 def lot(args: Namespace) -> None:

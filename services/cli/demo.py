@@ -29,7 +29,7 @@ from services.station.verdict import judge
 
 TOPICS = "cavityqc/demo"
 # By the bench's clock. Every injected fault is mended well within it.
-GIVE_UP_S = 300.0
+GIVE_UP_S = 600.0
 
 
 def demo(args: Namespace) -> None:
@@ -43,10 +43,14 @@ def demo(args: Namespace) -> None:
         broker = args.broker or stack.enter_context(_own_broker(folder))
         if broker:
             warn(f"Subscribe with: {_subscribe_command(*broker)}")
-        bench = Bench(clock, folder, args.seed, args.analyzer)
+        bench = Bench(clock, folder, args.seed, args.instrument, args.method)
         station = {"name": "demo", "state_dir": "..", "recipe": args.recipe, "lot": "DEMO"}
-        setup = write_config(folder, stack.enter_context(bench.on_usb()), station, broker)
+        setup = write_config(
+            folder, args.method, stack.enter_context(bench.on_usb()), station, broker
+        )
         daemon = Daemon(setup, clock)
+        daemon.on_prompt = lambda text: warn(f"       {text}.")
+        daemon.attendant.should_stop = stop.is_set
         with daemon.running():
             if args.rods:
                 _produce(args, bench, daemon, stop)

@@ -21,6 +21,7 @@ def run(args: Namespace) -> None:
     with locked_state(setup.state_dir), stop_signals() as stop:
         daemon = Daemon(setup, Clock())
         daemon.ledger.listeners.append(lambda result: say(args, result, result_line(result)))
+        daemon.attendant.should_stop = stop.is_set
         with daemon.running():
             log.info("%s runs station %s from %s", SOFTWARE, setup.config.station.name, setup.path)
             daemon.run_until(stop.is_set)

@@ -3,15 +3,20 @@
 from argparse import Namespace
 
 from firmware_host.errors import BadInput
+from firmware_host.schema import suggestion
 from services.cli.control import request
 from services.cli.output import say
 from services.cli.place import config_path
-from services.paths import EXAMPLES
+from services.paths import EXAMPLES, example_folder
 
 
 def init(args: Namespace) -> None:
-    examples = [EXAMPLES / "station.toml", *sorted(EXAMPLES.glob("recipes/*.toml"))]
-    targets = [args.folder / example.relative_to(EXAMPLES) for example in examples]
+    methods = ["ferrite-1", *sorted(path.name for path in (EXAMPLES / "methods").iterdir())]
+    if args.method not in methods:
+        raise BadInput(f"--method {args.method} is unknown", suggestion(args.method, methods))
+    source = example_folder(args.method)
+    examples = [source / "station.toml", *sorted(source.glob("recipes/*.toml"))]
+    targets = [args.folder / example.relative_to(source) for example in examples]
     for target in targets:
         if target.exists():
             raise BadInput(f"{target} exists, and nothing was written", "Name another folder")

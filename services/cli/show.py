@@ -1,5 +1,6 @@
 """`show`: one record, with its budget and its resonance drawn in the terminal."""
 
+import re
 import shutil
 from argparse import Namespace
 from contextlib import closing
@@ -7,7 +8,9 @@ from dataclasses import asdict
 
 import numpy as np
 
+from firmware_host.errors import BadInput
 from firmware_host.resonance.source import Trace
+from firmware_host.resonance.touchstone import write_touchstone
 from services.cli.output import budget_lines, result_line, say, values_text
 from services.cli.place import state_dir
 from services.station.inspection import unpack_trace
@@ -49,6 +52,29 @@ def draw(trace: Trace, marks_hz: list[float]) -> list[str]:
     return [*lines, " " * MARGIN + left + right.rjust(width - len(left))]
 
 
+def trace(args: Namespace) -> None:
+    with closing(Database(state_dir(args))) as database:
+        records = Records(database)
+        record = records.record(records.find_seq(args.key))
+    result, traces = record.result, dict(record.documents.get("empty", {}).get("traces", {}))
+    for attempt in record.traces.get("attempts", []):
+        traces |= attempt
+    name = args.name or next(reversed(traces), "")
+    if name not in traces:
+        raise BadInput(
+            f"Result {result['seq']} has no trace {name!r}",
+            f"It has: {', '.join(traces) or 'none'}",
+        )
+    origin = f"cavityqc: trace {name} of result {result['id']}, station {result['station']}"
+    text = write_touchstone(
+        unpack_trace(traces[name]), [origin, *["SIMULATED"] * result["simulated"]]
+    )
+    if args.output:
+        args.output.write_text(text)
+    answer = {"seq": result["seq"], "name": name, "touchstone": text}
+    say(args, answer, f"Wrote {args.output}." if args.output else text.rstrip())
+
+
 def show(args: Namespace) -> None:
     with closing(Database(state_dir(args))) as database:
         records = Records(database)
@@ -72,7 +98,7 @@ def show(args: Namespace) -> None:
         lines += ["", *budget_lines(attempt["budget"])] if attempt["budget"] else []
     for traces in record.traces.get("attempts", [])[-1:]:
         marks_hz = [result[key] for key in ("f1_hz", "f2_hz") if result[key]]
-        for name in list(traces)[-1:]:
+        for name in [name for name in traces if re.fullmatch(r"loaded[ \d]*|survey", name)][-1:]:
             title = f"|S21|, {name}" + (", with the AFC's lock points" if marks_hz else "")
             lines += ["", title, *draw(unpack_trace(traces[name]), marks_hz)]
     lines += [] if record.traces else ["", "Its traces were dropped by the retention rule."]

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from contextlib import closing
 
 from firmware_host.clock import Clock
+from firmware_host.drivers.attendant import Attendant
 from firmware_host.errors import BadInput
 from firmware_host.simulator.bench import Bench
-from firmware_host.simulator.rods import MATERIALS, REFERENCE_ROD, production_rods
+from firmware_host.simulator.rods import REFERENCE_ROD
 from services.cli.output import say, warn
 from services.cli.virtual import HEADING, commission, settle_choices, start_line, write_config
 from services.disk import locked_state
@@ -27,15 +28,17 @@ def simulate(args: Namespace) -> None:
         raise BadInput(f"{config} is not the virtual bench's own", "Name another folder")
     with locked_state(args.folder), stop_signals() as stop:
         clock = Clock()
-        bench = Bench(clock, args.folder, args.seed, args.analyzer)
+        bench = Bench(clock, args.folder, args.seed, args.instrument, args.method)
         with bench.on_loopback() as wiring:
             trigger = "command" if args.manual else "handshake"
             station = {"name": "virtual", "state_dir": "state", "recipe": args.recipe}
-            setup = write_config(args.folder, wiring, station | {"trigger": trigger}, args.broker)
+            setup = write_config(
+                args.folder, args.method, wiring, station | {"trigger": trigger}, args.broker
+            )
             hands = _hands(bench, args) if args.manual else {}
             if not args.manual:
                 with locked_state(setup.state_dir):
-                    place = Workplace(setup, Ledger(setup, clock), clock, lambda: None)
+                    place = Workplace(setup, Ledger(setup, clock), clock, Attendant())
                     with closing(place.rig):
                         commission(bench, place)
                 start_line(bench, args, first_number=1)
@@ -51,11 +54,18 @@ def simulate(args: Namespace) -> None:
 
 
 def _hands(bench: Bench, args: Namespace) -> dict[str, Callable[[], None]]:
-    rods = production_rods(MATERIALS[args.recipe], bench.sample_rng)
+    rods = bench.cavity.samples(args.recipe, bench.sample_rng)
+    in_hand = [next(rods)]
+
+    def insert_next() -> None:
+        bench.insert(in_hand[-1])
+        in_hand[:] = in_hand[-1], next(rods)
+
     return {
         "thru": lambda: setattr(bench.path, "thru_connected", True),
         "cavity": lambda: setattr(bench.path, "thru_connected", False),
-        "sample": lambda: bench.insert(next(rods)),
+        "sample": insert_next,
+        "attend": lambda: bench.cavity.attend(in_hand[0], bench.fault_rng),
         "reference": lambda: bench.insert(REFERENCE_ROD),
         "remove": lambda: bench.insert(None),
     }

@@ -9,17 +9,15 @@ import tomli_w
 
 from firmware_host.errors import BadInput
 from firmware_host.schema import suggestion
-from firmware_host.simulator.analyzer import MODELS
-from firmware_host.simulator.bench import Bench
+from firmware_host.simulator.bench import INSTRUMENTS, Bench
+from firmware_host.simulator.catalogue import FIXTURES
 from firmware_host.simulator.faults import Faults
 from firmware_host.simulator.robot import Robot
-from firmware_host.simulator.rods import MATERIALS, production_rods
 from services.cli.output import warn
-from services.paths import EXAMPLES
+from services.paths import example_folder
 from services.station.config import Setup, load_setup
 from services.station.workplace import Workplace
 
-RECIPES = {"ferrite-1": list(MATERIALS)}
 HEADING = "# Written by cavityqc for its virtual bench, afresh at each start.\n"
 
 
@@ -31,18 +29,26 @@ def settle_choices(args: Namespace) -> None:
                 suggestion(value, valid),
             )
 
-    check("method", list(RECIPES))
-    args.recipe = args.recipe or RECIPES[args.method][0]
-    check("recipe", RECIPES[args.method])
-    check("analyzer", list(MODELS))
+    check("method", list(FIXTURES))
+    args.recipe = args.recipe or FIXTURES[args.method][1][0]
+    check("recipe", FIXTURES[args.method][1])
+    check("instrument", list(INSTRUMENTS))
+    if args.instrument == "mcp3208" and args.method != "ferrite-1":
+        raise BadInput("The virtual MCP3208 is wired for ferrite-1 only", "Take the voltmeter")
     args.seed = secrets.randbelow(10**6) if args.seed is None else args.seed
 
 
 def write_config(
-    folder: Path, wiring: dict[str, Any], station: dict[str, Any], broker: tuple[str, int] | None
+    folder: Path,
+    method: str,
+    wiring: dict[str, Any],
+    station: dict[str, Any],
+    broker: tuple[str, int] | None,
 ) -> Setup:
     (folder / "recipes").mkdir(parents=True, exist_ok=True)
-    for example in EXAMPLES.glob("recipes/*.toml"):
+    for stale in folder.glob("recipes/*.toml"):
+        stale.unlink()
+    for example in example_folder(method).glob("recipes/*.toml"):
         (folder / "recipes" / example.name).write_bytes(example.read_bytes())
     config = {"station": station | {"simulated": True, "min_free_mb": 10}} | wiring
     if broker:
@@ -53,20 +59,16 @@ def write_config(
 
 def commission(bench: Bench, place: Workplace) -> None:
     """The virtual technician moves the cables; the station's own calibration does the rest."""
-    calibration, rig = place.procedure.calibration, place.rig
-    rig.refresh_conditions()
-    rig.source.connect()
-    known = calibration.thru and calibration.thru.instrument == rig.source.identity
-    if known and calibration.empty and not calibration.overdue(rig.clock.now()):
-        return
+    place.rig.refresh_conditions()
     bench.path.thru_connected = True
     place.calibrate("thru")
     bench.path.thru_connected = False
-    place.calibrate("empty")
+    if place.procedure.has_empty:
+        place.calibrate("empty")
 
 
 def start_line(bench: Bench, args: Namespace, first_number: int) -> Robot:
-    robot = Robot(bench, production_rods(MATERIALS[args.recipe], bench.sample_rng), first_number)
+    robot = Robot(bench, bench.cavity.samples(args.recipe, bench.sample_rng), first_number)
     if args.faults:
         script = Faults(bench, robot).at_random(lambda kind: warn(f"Injecting: {kind}"))
         bench.scheduler.start(script)

@@ -1,7 +1,6 @@
 """The calibration steps. Each measures, and returns the calibration with its finding added."""
 
 import math
-from collections.abc import Callable
 from datetime import timedelta
 from statistics import fmean
 from typing import Any
@@ -28,14 +27,26 @@ MAX_CORRECTION = {"hole_diameter_mm": 0.15, "square_factor": 0.05}
 Finding = tuple[Calibration, str]
 
 
-def _dates(procedure: Procedure[Any, Any], setup: Setup) -> dict[str, Any]:
+def dates(procedure: Procedure[Any, Any], setup: Setup) -> dict[str, Any]:
     now = procedure.rig.clock.now()
     return {"time": now, "due": now + timedelta(days=setup.config.station.calibration_days)}
 
 
+def with_sizes(
+    procedure: Procedure[Any, Any], setup: Setup, found: dict[str, float], source: str
+) -> Calibration:
+    """The calibration, with these keys of [cavity] as measured."""
+    origin = {**dates(procedure, setup), "source": source}
+    measured = {name: Measured(**origin, value=number) for name, number in found.items()}
+    return procedure.calibration.model_copy(
+        update={"cavity": procedure.calibration.cavity | measured}
+    )
+
+
 def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
     source, (start_hz, stop_hz) = procedure.rig.source, procedure.rig.band_hz
-    s21 = source.sweep(start_hz, stop_hz, THRU_POINTS).s21
+    trace, law = source.measure_thru(start_hz, stop_hz, THRU_POINTS)
+    s21 = trace.s21
     loss_db = -20 * np.log10(np.maximum(np.abs(s21), 1e-10))
     turns = abs(np.angle(s21[1:] * s21[:-1].conj()).sum()) / (2 * math.pi)
     if loss_db.max() > MAX_THRU_LOSS_DB:
@@ -45,10 +56,11 @@ def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
             "Join the two cables to each other, without the cavity, and calibrate again",
         )
     thru = Thru(
-        **_dates(procedure, setup),
+        **dates(procedure, setup),
         instrument=str(source.identity),
         start_hz=start_hz,
         stop_hz=stop_hz,
+        detector_law=law,
         delay_s=turns / (stop_hz - start_hz),
         loss_db=tuple(loss_db.round(3).tolist()),
     )
@@ -58,13 +70,16 @@ def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
 
 
 def calibrate_empty(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
+    if not procedure.has_empty:
+        raise BadInput("This fixture has no empty resonance", "Leave this step out")
     calibration = procedure.calibration.model_copy(update={"empty": None})
-    found, _ = type(procedure)(procedure.rig, procedure.cavity, calibration).find_empty(Evidence())
+    found, _ = procedure.afresh(calibration).find_empty(Evidence())
     baseline = Baseline(
-        **_dates(procedure, setup),
+        **dates(procedure, setup),
         f_hz=found.f_hz,
         q_loaded=found.q_loaded,
         insertion_loss_db=found.insertion_loss_db,
+        length_mm=procedure.baseline_length_mm(),
     )
     words = (
         f"The empty cavity is at {found.f_hz / 1e6:.3f} MHz, with a loaded Q of "
@@ -111,15 +126,5 @@ def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
     u = math.hypot(certificate_u, *(term.eps_real for term in terms.values())) / abs(slope)
     is_hole = key == "hole_diameter_mm"
     found = {key: value} | ({"hole_diameter_u_mm": u} if is_hole else {f"{key}_u_percent": 100 * u})
-    origin = {**_dates(procedure, setup), "source": reference.sample_id}
-    measured = {name: Measured(**origin, value=number) for name, number in found.items()}
-    update = {"cavity": procedure.calibration.cavity | measured}
     words = f"cavity.{key} is {value:.4f}, with a standard uncertainty of {u:.4f}."
-    return procedure.calibration.model_copy(update=update), words
-
-
-STEPS: dict[str, Callable[[Procedure[Any, Any], Setup], Finding]] = {
-    "thru": calibrate_thru,
-    "empty": calibrate_empty,
-    "hole": calibrate_hole,
-}
+    return with_sizes(procedure, setup, found, reference.sample_id), words

@@ -6,12 +6,16 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import asdict
 from inspect import signature
-from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
+from firmware_host.drivers.axis import Axis
 from firmware_host.errors import BadInput, Problem
-from services.station.calibrate import STEPS
+from firmware_host.methods.ferrite2_bench import Ferrite2Procedure
+from firmware_host.schema import suggestion
 from services.station.doctor import bench_checks
 from services.station.station import Station
+from services.station.workplace import CALIBRATION_STEPS
 from services.store.records import Json
 
 log = logging.getLogger(__name__)
@@ -27,8 +31,13 @@ def _resume(station: Station) -> Json:
     return {"paused": False}
 
 
-def _measure(station: Station, sample_id: str | None = None, reference: bool = False) -> Json:
-    return station.measure_on_request(sample_id, reference)
+def _measure(
+    station: Station,
+    sample_id: str | None = None,
+    reference: bool = False,
+    sizes: Json | None = None,
+) -> Json:
+    return station.measure_on_request(sample_id, reference, sizes or {})
 
 
 def _lot(station: Station, name: str) -> Json:
@@ -55,13 +64,54 @@ def _acknowledge(station: Station, alarm: str) -> Json:
 
 
 def _calibrate(station: Station, step: str) -> Json:
-    if step not in STEPS or not station.place.paused:
+    if step not in CALIBRATION_STEPS or not station.place.paused:
         raise BadInput("Calibration needs a known step and a pause", "Use `cavityqc calibrate`")
     finding = station.place.calibrate(step)
     if step == "empty":
         station.place.procedure.measure_empty()
     revision = station.place.procedure.calibration.revision
     return {"step": step, "finding": finding, "calibration_revision": revision}
+
+
+def _axis(station: Station, name: str | None) -> Axis:
+    axes = station.place.rig.axes
+    if not axes:
+        raise BadInput("This station has no axis", "Add [piston] or [plunger] to the config")
+    name = name or next(iter(station.place.procedure.touching_positions_mm() or axes))
+    if name not in axes:
+        raise BadInput(f"There is no axis {name[:40]!r}", suggestion(name, axes))
+    return axes[name]
+
+
+def _home(station: Station, axis: str | None = None) -> Json:
+    # Homing moves away from the sample and resets an emergency stop, so it needs no pause.
+    axes = station.place.rig.axes
+    chosen = [_axis(station, axis)] if axis or not axes else list(axes.values())
+    for each in chosen:
+        each.reset_stop()
+        each.home()
+    return {"axes_mm": {each.name: each.position_mm for each in chosen}}
+
+
+def _move(station: Station, mm: float, relative: bool = False, axis: str | None = None) -> Json:
+    chosen = _axis(station, axis)
+    if not station.place.paused:
+        raise BadInput("The station is using its axes", "Run `cavityqc pause` first")
+    # An axis that the recipe does not use may have any sample under it.
+    touching_mm = station.place.procedure.touching_positions_mm().get(chosen.name)
+    if touching_mm is None:
+        remedy = "Choose a recipe that uses it, so that the sample's thickness is known"
+        raise BadInput(f"The recipe does not use the {chosen.name}", remedy)
+    target_mm = mm + (chosen.position_mm or 0.0) * relative
+    return {"axes_mm": {chosen.name: chosen.move_to(target_mm, touching_mm)}}
+
+
+def _screws(station: Station) -> Json:
+    procedure = station.place.procedure
+    if not isinstance(procedure, Ferrite2Procedure):
+        raise BadInput("Only the E₁₁₀ cavity has screws", "Choose a ferrite-2 recipe")
+    screws = procedure.read_screws()
+    return asdict(screws) | {"are_set": screws.are_set}
 
 
 def _doctor(station: Station) -> Json:
@@ -77,6 +127,9 @@ COMMANDS: dict[str, Callable[..., Json]] = {
     "reload": _reload,
     "acknowledge": _acknowledge,
     "calibrate": _calibrate,
+    "home": _home,
+    "move": _move,
+    "screws": _screws,
     "doctor": _doctor,
 }
 
@@ -86,36 +139,40 @@ class Desk:
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._requests: queue.SimpleQueue[tuple[str, Json, Future[Json]]] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[tuple[str, Json, bool, Future[Json]]] = (
+            queue.SimpleQueue()
+        )
 
-    def submit(self, command: str, arguments: Json) -> "Future[Json]":
+    def submit(self, command: str, arguments: Json, at_terminal: bool = False) -> "Future[Json]":
         _check_arguments(command, arguments)
         answer: Future[Json] = Future()
-        self._requests.put((command, arguments, answer))
+        self._requests.put((command, arguments, at_terminal, answer))
         return answer
 
     def serve(self) -> None:
         while not self._requests.empty():
-            command, arguments, answer = self._requests.get()
+            command, arguments, at_terminal, answer = self._requests.get()
             if not answer.set_running_or_notify_cancel():
                 continue
             log.info("Command: %s %s", command, arguments or "")
+            attendant = self._station.place.rig.attendant
+            attendant.at_terminal = at_terminal
             try:
                 answer.set_result(COMMANDS[command](self._station, **arguments))
             except Problem as problem:
                 answer.set_exception(problem)
+            attendant.at_terminal = False
             self._station.retry_now()
 
 
-def _check_arguments(command: str, arguments: dict[str, Any]) -> None:
+def _check_arguments(command: str, arguments: Json) -> None:
     try:
         expected = signature(COMMANDS[command])
         expected.bind(None, **arguments)
-        if all(isinstance(v, expected.parameters[k].annotation) for k, v in arguments.items()):
-            return
-    except (KeyError, TypeError):
-        pass
-    raise BadInput(
-        f"{str(command)[:40]!r} with these arguments is not a command",
-        "Check its spelling, and that the daemon and the client are the same version",
-    )
+        for name, value in arguments.items():
+            TypeAdapter(expected.parameters[name].annotation).validate_python(value, strict=True)
+    except (KeyError, TypeError, ValidationError):
+        raise BadInput(
+            f"{str(command)[:40]!r} with these arguments is not a command",
+            "Check its spelling, and that the daemon and the client are the same version",
+        ) from None

@@ -1,6 +1,7 @@
 """A station's config file, with the recipes that it points to."""
 
 import hashlib
+import logging
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +13,17 @@ from firmware_host.calibration import Calibration
 from firmware_host.clock import Clock
 from firmware_host.drivers.rig import Rig, RigSettings
 from firmware_host.errors import BadInput
+from firmware_host.methods.ferrite_bench import RodProcedure
 from firmware_host.methods.procedure import Procedure
 from firmware_host.schema import Strict, suggestion
+from services.linked_files import with_linked_files
 from services.mqtt.settings import MqttSettings
 from services.paths import DEFAULT_STATE_DIR
 from services.station.recipe import Recipe, load_recipe
 from services.tables import read_table
 from services.validation import validate
 
+log = logging.getLogger(__name__)
 MAX_LABEL_LENGTH = 128
 
 
@@ -107,23 +111,29 @@ class Setup:
                 suggestion(name, self.recipes),
             )
         recipe = self.recipes[name.lower()]
-        procedure = self.procedure(recipe, Calibration(), Clock())
         try:
+            procedure = self.procedure(recipe, Calibration(), Clock())
             procedure.check(recipe.sample)
+            if self.config.station.trigger == "auto" and not isinstance(procedure, RodProcedure):
+                raise BadInput("Only rods are detected automatically", "Change station.trigger")
         except BadInput as error:
-            cause = f"{self.path}: recipe {recipe.name!r} cannot run here. {error.cause}"
+            why = error.cause.removeprefix(f"{self.path}: ")
+            cause = f"{self.path}: recipe {recipe.name!r} cannot run here: {why}"
             raise BadInput(cause, error.remedy) from None
         return recipe
 
     def procedure(
-        self, recipe: Recipe, calibration: Calibration, clock: Clock
+        self, recipe: Recipe, calibration: Calibration, clock: Clock, rig: Rig | None = None
     ) -> Procedure[Any, Any]:
-        """On a rig of its own, which connects to nothing until it is used."""
+        """On `rig` if that is wired for it; else on a new one, which connects only when used."""
         kind = recipe.method.procedure
-        wiring = {name: getattr(self.config, name) for name in RigSettings.model_fields}
+        wiring = RigSettings(
+            **{name: getattr(self.config, name) for name in RigSettings.model_fields}
+        )
         band_hz = kind.band_hz(self.cavity(recipe, Calibration()))
-        rig = Rig(RigSettings(**wiring), band_hz, clock)
-        return kind(rig, self.cavity(recipe, calibration), calibration)
+        if rig is None or (rig.settings, rig.band_hz) != (wiring, band_hz):
+            rig = Rig(wiring, band_hz, clock)
+        return kind(rig, self.cavity(recipe, calibration), calibration, recipe.sample)
 
     def cavity(self, recipe: Recipe, calibration: Calibration) -> Any:
         drawn = {key.lower(): value for key, value in self.config.cavity.items()}
@@ -135,7 +145,7 @@ class Setup:
 
 
 def load_setup(path: Path) -> Setup:
-    config = validate(Config, read_table(path), path)
+    config = validate(Config, with_linked_files(read_table(path), path, log.warning), path)
     path, files = path.absolute(), _recipe_files(path, config)
     recipes = {recipe.name: recipe for recipe in map(load_recipe, files)}
     if not files or len(recipes) < len(files):

@@ -1,6 +1,7 @@
 """The control socket's server: one JSON request, lines of progress, and one answer."""
 
 import json
+import select
 import shutil
 import socketserver
 import threading
@@ -45,14 +46,35 @@ def control_socket(station: Station, desk: Desk) -> Iterator[None]:
             # Status does not wait for the measuring thread, which may be the thing that is stuck.
             if command == "status":
                 return full_status(station)
-            return self._await(desk.submit(command, arguments))
+            if command == "continue":
+                if not (prompt := attendant.prompt):
+                    raise BadInput(
+                        "The station is not waiting for anybody", "See `cavityqc status`"
+                    )
+                attendant.answer(prompt[0], done=True)
+                return {"confirmed": prompt[1]}
+            return self._await(desk.submit(command, arguments, at_terminal=True))
+
+        def _relay(self, number: int, text: str) -> None:
+            """A terminal that hangs up has called the step off."""
+            try:
+                self._say({"prompt": text})
+                while attendant.prompt == (number, text):
+                    if select.select([self.connection], [], [], PROGRESS_S)[0]:
+                        attendant.answer(number, done=bool(self.connection.recv(16)))
+                        return
+            except OSError:
+                attendant.answer(number, done=False)
 
         def _await(self, answer: "Future[Json]") -> Json:
-            start_s = time.monotonic()
+            start_s, relayed = time.monotonic(), None
             try:
                 while True:
                     with suppress(TimeoutError):
                         return answer.result(PROGRESS_S)
+                    if answer.running() and (prompt := attendant.prompt) not in (None, relayed):
+                        self._relay(*prompt)
+                        relayed = prompt
                     self._say({"progress": f"{station.state}, {time.monotonic() - start_s:.0f} s"})
             finally:
                 # A request that nobody waits for any more must not run later.
@@ -61,7 +83,7 @@ def control_socket(station: Station, desk: Desk) -> Iterator[None]:
         def _say(self, message: Json) -> None:
             self.wfile.write(to_json(message).encode() + b"\n")
 
-    setup = station.place.setup
+    setup, attendant = station.place.setup, station.place.rig.attendant
     path, group = setup.state_dir / SOCKET_NAME, setup.config.station.control_group
     path.unlink(missing_ok=True)
     with (

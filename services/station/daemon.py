@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from firmware_host.clock import Clock
+from firmware_host.drivers.attendant import Attendant
 from firmware_host.errors import Fault
 from services.station.commands import Desk
 from services.station.config import Setup
@@ -41,9 +42,12 @@ class Daemon:
     def __init__(self, setup: Setup, clock: Clock) -> None:
         self._clock, self._systemd = clock, Systemd(clock)
         self.ledger = Ledger(setup, clock)
-        self.station = Station(setup, self.ledger, clock, self._systemd.feed_watchdog)
+        self.attendant = Attendant(self._systemd.feed_watchdog)
+        self.attendant.on_prompt = self._report
+        self.station = Station(setup, self.ledger, clock, self.attendant)
         self.station.on_state = self._report
         self.desk = Desk(self.station)
+        self.on_prompt: Callable[[str], None] = lambda text: log.info("Waiting: %s.", text)
         self._reported: Json = {}
 
     @contextmanager
@@ -75,6 +79,8 @@ class Daemon:
     def _report(self) -> None:
         status = summary(self.station)
         if status != self._reported:
+            if status["prompt"] and status["prompt"] != self._reported.get("prompt"):
+                self.on_prompt(status["prompt"])
             self._reported = status
             self.ledger.retain("status", status)
             self._systemd.notify(f"STATUS={status['state']} {status['alarms']}")

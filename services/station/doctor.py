@@ -57,6 +57,16 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
         levels = [f"{line} {'high' if high else 'low'}" for line, high in rig.lines.levels()]
         return ", ".join(levels) or None
 
+    def axes() -> str | None:
+        findings = [
+            f"{name}'s {switch} switch {'tripped' if tripped else 'closed'}"
+            for name, axis in rig.axes.items()
+            for switch, tripped in axis.switches().items()
+        ]
+        if rig.lines.is_stopped():
+            raise Problem("The emergency stop is open", "Release it, or mend its loop")
+        return ", ".join(findings) or None
+
     def barcode() -> str | None:
         if rig.barcode is None:
             return None
@@ -65,14 +75,16 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
 
     def calibration() -> str:
         stored = procedure.calibration
-        if stored.thru is None or stored.empty is None:
+        if stored.thru is None or (procedure.has_empty and stored.empty is None):
             raise Problem("The thru or the empty cavity is missing", "Run `cavityqc calibrate`")
         if overdue := stored.overdue(rig.clock.now()):
             raise Problem(f"Overdue: {', '.join(overdue)}", "Run `cavityqc calibrate`")
         return f"revision {stored.revision}"
 
-    def cavity() -> str:
-        empty, _ = procedure.find_empty(Evidence())
+    def cavity() -> str | None:
+        if not procedure.has_empty:
+            return None
+        empty, _ = procedure.afresh().find_empty(Evidence())
         if findings := procedure.fixture_findings(empty):
             raise Problem("; ".join(findings), "Clean the cavity, and adjust its coupling")
         procedure.check_against_baseline(empty)
@@ -88,12 +100,14 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
         temperatures = (now.temperature_c, now.probe_temperature_c)
         return ", ".join(f"{t:.1f} °C" for t in temperatures if t is not None) or None
 
-    resources = [part.resource for part in (settings.analyzer, settings.magnet) if part]
+    parts = (settings.analyzer, settings.generator, settings.detector, settings.magnet)
+    resources = [part.resource for part in parts if part and part.resource]
     yield _run("usb", lambda: usb_rights(resources, settings.ambient.sysfs))
     yield _run("analyzer", analyzer)
     yield _run("magnet", magnet)
     yield _run("gpio", gpio)
     yield _run("gauge", lambda: f"reads {rig.gauge.read_mm():.3f} mm" if rig.gauge else None)
+    yield _run("axes", axes)
     yield _run("barcode", barcode)
     yield _run("sensors", sensors)
     yield _run("calibration", calibration)

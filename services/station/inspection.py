@@ -20,7 +20,7 @@ from services.station.verdict import Verdict, judge
 log = logging.getLogger(__name__)
 
 # A fresh connection or a moment's rest often cures these, whatever the recipe's retest rule.
-PASSING_FAULTS = ("analyzer", "resonance", "magnet", "gauge")
+PASSING_FAULTS = ("analyzer", "generator", "detector", "resonance", "magnet", "gauge")
 TRIES, RETRY_PAUSE_S = 3, 0.3
 
 
@@ -55,7 +55,9 @@ class Inspection:
 
     @property
     def measurements(self) -> int:
-        return sum(bool(attempt.evaluation) for attempt in self.attempts)
+        return sum(
+            len(a.readings.repeats) or 1 for a in self.attempts if a.readings and a.evaluation
+        )
 
 
 def inspect(
@@ -102,7 +104,10 @@ def _attempt(
         readings = procedure.measure(recipe.sample, attempt.evidence)
         require_in_place()
         attempt.readings = readings
-        attempt.evaluation = readings.evaluate()
+        evaluation = readings.evaluate()
+        if evaluation.is_ambiguous:
+            raise Problem("; ".join(evaluation.flags), "Give a closer sample.eps_guess")
+        attempt.evaluation = evaluation
     except Problem as problem:
         attempt.problem = problem
     # A sample that trips a bug must still get its record, and must not stop the night shift.

@@ -38,16 +38,19 @@ class Readiness:
             magnet = self._place.rig.magnet
             if magnet:
                 magnet.read_back()
-            self._needs_check = not self._place.procedure.confirm_empty()
+            procedure = self._place.procedure
+            self._needs_check = procedure.has_empty and not procedure.confirm_empty()
         self._needs_check |= self._staleness() >= 1
         return self._needs_check
 
     def prepare(self) -> None:
         procedure, rig = self._place.procedure, self._place.rig
         rig.source.connect()
+        procedure.require_thru()
         procedure.prepare(self._place.recipe.sample)
         try:
-            if not (procedure.empty and procedure.confirm_empty()) or self._staleness() >= 1:
+            is_sound = not procedure.has_empty or (procedure.empty and procedure.confirm_empty())
+            if not is_sound or self._staleness() >= 1:
                 procedure.measure_empty()
                 self._samples_since_empty = 0
         except Fault as fault:
@@ -66,7 +69,7 @@ class Readiness:
         """1 is due."""
         empty, settings = self._place.procedure.empty, self._place.setup.config.empty
         if empty is None:
-            return 1.0
+            return float(self._place.procedure.has_empty)
         warming_k = self._place.rig.conditions.warming_since_k(empty.conditions) or 0
         return max(
             (self._clock.monotonic_s() - empty.monotonic_s) / 60 / settings.every_minutes,

@@ -3,12 +3,13 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
+from firmware_host.errors import BadInput
 from firmware_host.methods.table import METHODS, Method
-from firmware_host.schema import Strict, one_of
+from firmware_host.schema import Strict, one_of, suggestion
 from services.store.database import to_json
 from services.tables import read_table
 from services.validation import validate
@@ -43,16 +44,11 @@ class Retest(Strict):
 
 class RecipeFile(Strict):
     format: Literal[1] = 1
-    method: str
+    method: Annotated[str, one_of(METHODS)]
     description: str = Field("", max_length=500)
     sample: dict[str, Any]
     limits: Limits
     retest: Retest = Field(default_factory=Retest)
-
-    @field_validator("method")
-    @classmethod
-    def _is_known(cls, name: str) -> str:
-        return one_of(name, list(METHODS))
 
 
 @dataclass(frozen=True)
@@ -67,6 +63,15 @@ class Recipe:
     @property
     def method(self) -> Method:
         return METHODS[self.file.method]
+
+    def checked_sizes(self, typed: dict[str, Any]) -> dict[str, float]:
+        """Sizes of one sample that somebody has measured and typed."""
+        given = self.sample.model_dump(exclude_none=True)
+        valid = [key for key in given if key.endswith("_mm")]
+        for key in typed.keys() - valid:
+            raise BadInput(f"{key[:40]} is no size of this sample", suggestion(key, valid))
+        sample = validate(type(self.sample), given | typed, "--size")
+        return {key: getattr(sample, key) for key in typed}
 
 
 def load_recipe(path: Path) -> Recipe:

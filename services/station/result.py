@@ -36,6 +36,10 @@ class Result(Envelope):
     tan_delta: float | None = None
     tan_delta_u95: float | None = None
     mu_perp_real: float | None = None
+    mu_perp_imag: float | None = None
+    mu_real: float | None = None
+    kappa_real: float | None = None
+    skin_depth_um: float | None = None
     duration_s: float
     measurements: int
     """How many good measurements the values are the mean of."""
@@ -49,6 +53,9 @@ class Result(Envelope):
     q_empty_unloaded: float | None = None
     diameter_mm: float | None = None
     side_mm: float | None = None
+    thickness_mm: float | None = None
+    length_mm: float | None = None
+    shift_mm: float | None = None
     bias_a_per_cm: float | None = None
     temperature_c: float | None = None
     humidity_percent: float | None = None

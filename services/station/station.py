@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 
 from firmware_host.clock import Clock
+from firmware_host.drivers.attendant import Attendant
 from firmware_host.errors import BadInput, Fault, Problem
 from services.station.alarms import Alarms
 from services.station.assurance import Assurance
@@ -30,11 +31,11 @@ class Station:
         setup: Setup,
         ledger: Ledger,
         clock: Clock,
-        pulse: Callable[[], None] = lambda: None,
+        attendant: Attendant,
     ) -> None:
         self.ledger, self.clock = ledger, clock
         self.alarms = Alarms(ledger)
-        self.place = Workplace(setup, ledger, clock, pulse)
+        self.place = Workplace(setup, ledger, clock, attendant)
         self.health = Health(ledger, self.alarms, clock)
         self.assurance = Assurance(ledger, self.alarms, clock)
         self.readiness = Readiness(self.place, self.assurance, clock)
@@ -70,12 +71,13 @@ class Station:
         self._retry_at_s = 0.0
         self.readiness.recheck()
 
-    def measure_on_request(self, sample_id: str | None, as_reference: bool) -> Json:
+    def measure_on_request(self, sample_id: str | None, as_reference: bool, sizes: Json) -> Json:
         if as_reference and self.place.setup.config.reference is None:
             raise BadInput("No reference sample is described", "Fill in [reference] in the config")
         if not (self.place.trigger.is_attended or self.place.paused):
             raise BadInput("The line is feeding this station", "Run `cavityqc pause` first")
         sample_id = sample_id and checked_label(sample_id)
+        self.place.procedure.typed_sizes = self.place.recipe.checked_sizes(sizes)
         try:
             self._require_fit_to_judge()
             self.place.trigger.is_occupied()
@@ -84,6 +86,8 @@ class Station:
         except Fault as fault:
             self._hold(fault)
             raise
+        finally:
+            self.place.procedure.typed_sizes = {}
 
     def _cycle(self) -> None:
         place = self.place

@@ -8,9 +8,11 @@ from services.store.records import Json
 def summary(station: Station) -> Json:
     """The flat part, which is the `status` topic."""
     place, last = station.place, station.ledger.last_result
+    prompt = place.rig.attendant.prompt
     return {
         "online": True,
         "state": station.state,
+        "prompt": prompt and prompt[1],
         "paused": place.paused,
         "lot": place.lot,
         "recipe": place.recipe.name,
@@ -43,6 +45,8 @@ def full_status(station: Station) -> Json:
             "instruments": place.rig.identities(),
             "calibration_revision": calibration.revision,
             "calibration_due": due and due.date().isoformat(),
+            "axes_mm": {name: axis.position_mm for name, axis in place.rig.axes.items()},
+            "calibration_steps": ["thru", *["empty"] * place.procedure.has_empty],
             "broker": broker,
             "active_alarms": list(station.alarms.active.copy().values()),
             "last_result": ledger.last_result,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from firmware_host.errors import Fault
+from firmware_host.methods.ferrite_bench import RodProcedure
 from firmware_host.methods.procedure import Procedure
 
 SETTLE_S = 0.5
@@ -55,6 +56,7 @@ class Automatic(Trigger):
 
     def wants_verdict(self) -> bool:
         now_s = self._clock.monotonic_s()
+        assert isinstance(self._procedure, RodProcedure)
         if not self._procedure.is_at_rest() or self._still_since_s is None:
             self._still_since_s = now_s
         return now_s - self._still_since_s >= SETTLE_S

@@ -1,15 +1,16 @@
 """The station's present set-up: config, calibration, lot and recipe, and the bench they make."""
 
 import logging
-from collections.abc import Callable
 from typing import Any
 
 from firmware_host.calibration import Calibration
 from firmware_host.clock import Clock
+from firmware_host.drivers.attendant import Attendant
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.procedure import Procedure
-from services.station.calibrate import STEPS
+from services.station.calibrate import calibrate_empty, calibrate_hole, calibrate_thru
+from services.station.calibrate_fixture import calibrate_cavity, calibrate_screw, calibrate_walls
 from services.station.calibration_file import load_calibration, save_calibration
 from services.station.config import Setup, checked_label, load_setup
 from services.station.ledger import Ledger
@@ -17,12 +18,20 @@ from services.station.recipe import Recipe
 from services.station.trigger import TRIGGERS, Trigger
 
 log = logging.getLogger(__name__)
+CALIBRATION_STEPS = {
+    "thru": calibrate_thru,
+    "empty": calibrate_empty,
+    "hole": calibrate_hole,
+    "cavity": calibrate_cavity,
+    "screw": calibrate_screw,
+    "walls": calibrate_walls,
+}
 NEED_A_RESTART = ("name", "state_dir", "simulated", "control_group")
 
 
 class Workplace:
-    def __init__(self, setup: Setup, ledger: Ledger, clock: Clock, pulse: Callable[[], None]):
-        self.setup, self._ledger, self._clock, self._pulse = setup, ledger, clock, pulse
+    def __init__(self, setup: Setup, ledger: Ledger, clock: Clock, attendant: Attendant):
+        self.setup, self._ledger, self._clock, self._attendant = setup, ledger, clock, attendant
         self.recipe = setup.recipe(setup.config.station.recipe)
         self.lot, self.paused = setup.config.station.lot, False
         self.refusal: Fault | None = None
@@ -91,7 +100,7 @@ class Workplace:
         self._keep(lot=None if old.station.lot == new.station.lot else new.station.lot)
 
     def calibrate(self, step: str) -> str:
-        calibration, finding = STEPS[step](self.procedure, self.setup)
+        calibration, finding = CALIBRATION_STEPS[step](self.procedure, self.setup)
         self._build(save_calibration(self.setup.state_dir, calibration), self.rig)
         return finding
 
@@ -110,11 +119,9 @@ class Workplace:
             self._build(self.procedure.calibration, self.rig)
 
     def _build(self, calibration: Calibration, rig: Rig | None) -> None:
-        self.procedure = self.setup.procedure(self.recipe, calibration, self._clock)
-        # While the wiring stays the same, so do the connections and the bias.
-        if rig and (rig.settings, rig.band_hz) == (self.rig.settings, self.rig.band_hz):
-            self.procedure.rig = rig
-        elif rig:
+        # While the wiring stays the same, so do the connections, the bias and the homing.
+        self.procedure = self.setup.procedure(self.recipe, calibration, self._clock, rig)
+        if rig and rig is not self.rig:
             rig.close()
-        self.rig.on_pulse = self._pulse
+        self.rig.attendant = self._attendant
         self.trigger = TRIGGERS[self.setup.config.station.trigger](self.procedure)

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import eigsh
 
-from firmware_host.physics import closed_cavity
+from firmware_host.physics.closed_cavity import ClosedCavity
 from firmware_host.physics.holed_mesh import Shape
 from firmware_host.physics.rod_cavity import solve_permittivity
 from firmware_host.physics.waves import frequency_hz
-from firmware_host.simulator.mode_matching import Fixture
+from firmware_host.simulator.mode_matching import HoledCylinder
 
 
 @given(
@@ -22,7 +22,7 @@ from firmware_host.simulator.mode_matching import Fixture
 )
 def test_finite_elements_agree_with_mode_matching(radius, length, hole, rod, eps, mu):
     # Mode matching is exact only for a rod that reaches far into the holes.
-    field = Fixture(radius, length, hole, rod, 26.0, 1.0006).solve(eps, mu)
+    field = HoledCylinder(radius, length, hole, rod, 26.0, 1.0006).solve(eps, mu)
     mode = solve_permittivity(Shape(radius, length, hole, rod, 26.0), field.f_hz, mu, 1.0006)
     assert mode.eps_real == pytest.approx(eps, rel=3e-4)
     assert mode.electric_share == pytest.approx(field.electric_share, rel=1e-3)
@@ -57,6 +57,6 @@ def test_a_rod_that_ends_just_inside_the_holes_agrees_with_scikit_fem():
 
 @given(st.floats(1.5, 40), st.floats(0.5, 2), st.floats(0.3, 2))
 def test_the_closed_cavity_inverts_its_own_resonance(eps, mu, rod):
-    f_hz = closed_cavity.resonance_hz(11, rod, eps, mu, 1.0006)
-    mode = closed_cavity.solve_permittivity(f_hz, 11, 9, rod, mu, 1.0006)
+    cavity = ClosedCavity(11, 9, rod, 1.0006, mu)
+    mode = cavity.invert(cavity.resonance(eps).f_hz)
     assert mode.eps_real == pytest.approx(eps, rel=1e-8)

@@ -4,7 +4,7 @@ import pytest
 from firmware_host.drivers.analyzer import Analyzer, AnalyzerSettings
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock
-from firmware_host.simulator.mode_matching import Fixture
+from firmware_host.simulator.mode_matching import HoledCylinder
 from tests.support import vectors
 
 HOLED = [case for case in vectors("ferrite-1") if case["input"]["cavity"]["hole_diameter_mm"]]
@@ -15,7 +15,7 @@ def test_the_virtual_cavity_reproduces_the_vectors(case):
     given, truth = case["input"], case["expect"]
     cavity, rod = given["cavity"], given["sample"]
     sizes = cavity["diameter_mm"] / 2, cavity["length_mm"], cavity["hole_diameter_mm"] / 2
-    fixture = Fixture(*sizes, rod["diameter_mm"] / 2, rod["length_mm"], 1.0006)
+    fixture = HoledCylinder(*sizes, rod["diameter_mm"] / 2, rod["length_mm"], 1.0006)
     empty, loaded = fixture.solve(1.0006, 1), fixture.solve(truth["eps_real"], rod["mu_perp"])
     walls = loaded.wall_factor_per_mm / empty.wall_factor_per_mm * (empty.f_hz / loaded.f_hz) ** 0.5
     loss = walls / given["empty"]["q_unloaded"] + loaded.electric_share * truth["tan_delta"]

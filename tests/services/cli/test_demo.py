@@ -31,7 +31,7 @@ def assert_true_verdicts(lines, eps_tolerance=0.005):
     [("garnet", "pna", 60), ("spinel", "ena", 20), ("hexaferrite", "znb", 20)],
 )
 def test_rods_read_true(tmp_path, recipe, analyzer, rods):
-    options = ("--recipe", recipe, "--analyzer", analyzer, "--state-dir", tmp_path)
+    options = ("--recipe", recipe, "--instrument", analyzer, "--state-dir", tmp_path)
     lines = json_lines("demo", "--fast", "--rods", rods, "--seed", 7, *options)
     assert [line["result"]["seq"] for line in lines] == list(range(1, rods + 1))
     assert {line["truth"]["in_spec"] for line in lines} == {True, False}

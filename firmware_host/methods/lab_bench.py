@@ -1,0 +1,79 @@
+"""The bench work that all methods share in which a sample is sized, placed and turned by hand."""
+
+import math
+from typing import Any
+
+from firmware_host.errors import BadInput, Fault
+from firmware_host.methods.dielectric import MIN_INSERTION_LOSS_DB, MIN_REPEATS
+from firmware_host.methods.procedure import Procedure
+from firmware_host.resonance.meter import Evidence
+from firmware_host.resonance.search import Peak, find_peaks, survey
+
+# A gauge reading further than this from the recipe's size is not of this kind of sample.
+PLAUSIBLE_SIZE = 0.1
+MAX_SURVEY_POINTS = 100_000
+ANYTHING = (-math.inf, math.inf)
+
+
+class LabProcedure(Procedure[Any, Any]):
+    # These standards leave the climate to the instruments' own manuals.
+    temperature_range_c = humidity_range_percent = pressure_range_kpa = ANYTHING
+    min_empty_q = 0
+
+    @property
+    def is_8_623(self) -> bool:
+        return False
+
+    @property
+    def insertion_loss_range_db(self) -> tuple[float, float]:
+        return (MIN_INSERTION_LOSS_DB, math.inf) if self.is_8_623 else ANYTHING
+
+    @staticmethod
+    def band_hz(cavity: Any) -> tuple[float, float]:
+        if cavity.band_ghz is None:
+            raise BadInput("cavity.band_ghz is missing", "Give the band to search, as [low, high]")
+        return 1e9 * cavity.band_ghz[0], 1e9 * cavity.band_ghz[1]
+
+    def repeats(self, sample: Any) -> int:
+        return int(sample.repeats or (MIN_REPEATS if self.is_8_623 else 1))
+
+    def check(self, sample: Any) -> None:
+        if self.is_8_623 and self.repeats(sample) < MIN_REPEATS:
+            raise BadInput("sample.repeats is too few", f"The standard asks for {MIN_REPEATS}")
+
+    def take_in(self, sample: Any, evidence: Evidence) -> Any:
+        """The sample with its measured size, once it is in the fixture."""
+        rig, key = self.rig, sample.size_key
+        must_be_placed = rig.attendant.at_terminal and self.track_empty() is not None
+        if rig.gauge and key not in self.typed_sizes:
+            if must_be_placed:
+                rig.ask(f"Put the sample under the gauge, to read its {key.removesuffix('_mm')}")
+            size_mm, nominal_mm = rig.gauge.read_mm(), getattr(sample, key)
+            if abs(size_mm / nominal_mm - 1) > PLAUSIBLE_SIZE:
+                raise Fault(
+                    "sample",
+                    f"The gauge reads {size_mm:.3f} mm for a sample of {nominal_mm:g} mm",
+                    "Check that the sample is of this recipe, and the gauge's zero and unit",
+                )
+            u_key = key.removesuffix("_mm") + "_u_mm"
+            sample = sample.model_copy(update={key: size_mm, u_key: rig.gauge.u_mm})
+        sample = sample.model_copy(update=self.typed_sizes)
+        sizes = ("thickness_mm", "diameter_mm", "length_mm")
+        evidence.summary |= {name: getattr(sample, name) for name in sizes if hasattr(sample, name)}
+        if must_be_placed:
+            rig.ask("Put the sample in the fixture, and close it")
+        return sample
+
+    def note_drift(self, before: Any, evidence: Evidence) -> None:
+        self.rig.refresh_conditions()
+        warming_k, limit_k = self.rig.conditions.warming_since_k(before), 1 if self.is_8_623 else 2
+        if warming_k is not None and abs(warming_k) > limit_k:
+            evidence.flags.append(f"the temperature drifted by {warming_k:+.1f} K, over ±{limit_k}")
+
+    def peaks_between(self, low_hz: float, high_hz: float, step_hz: float) -> list[Peak]:
+        low_hz, high_hz = max(low_hz, self.rig.band_hz[0]), min(high_hz, self.rig.band_hz[1])
+        if high_hz <= low_hz:
+            return []
+        step_hz = max(step_hz, (high_hz - low_hz) / MAX_SURVEY_POINTS)
+        self.rig.pulse()
+        return find_peaks(survey(self.rig.source, low_hz, high_hz, step_hz))
