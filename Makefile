@@ -8,18 +8,24 @@ export PATH := $(PATH):/usr/sbin
 demo: .venv/.installed
 	@command -v mosquitto >/dev/null || $(MAKE) --no-print-directory .venv/.broker \
 		|| echo "No broker could be installed; the demo goes on without one."
-	@$(BIN)/cavityqc demo --state-dir .demo $(ARGS)
+	@$(BIN)/cavityqc demo --state-dir .demo --rods 60 --web 0 $(ARGS)
 
-test: .venv/.dev
+test: .venv/.dev tests/peers/node_modules/.installed
 	@scripts/need mosquitto mosquitto
 	@scripts/need git git
 	@scripts/need systemd-analyze systemd
+	@scripts/need chromedriver chromium chromium-driver fonts-dejavu-core
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+tests/peers/node_modules/.installed: tests/peers/package.json
+	@scripts/need npm nodejs npm
+	cd tests/peers && npm install --no-audit --no-fund --no-package-lock --ignore-scripts --silent
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

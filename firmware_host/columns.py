@@ -33,6 +33,8 @@ def parse_number(cell: str) -> float | None:
         return float(cell)
     except ValueError:
         cell = cell.strip(" \t\"'")
+    if cell.endswith(","):
+        return None
     grouped = GROUPED.fullmatch(cell)
     # One lone comma is a decimal mark; digits are grouped only if nothing else makes sense.
     if grouped and (

@@ -29,6 +29,7 @@ def is_open(port):
 
 class Mosquitto:
     def __init__(self, folder, settings="allow_anonymous true"):
+        """`settings` follow a listener on a free port of loopback."""
         assert MOSQUITTO, "Mosquitto is missing: `make test` installs it"
         self.folder, self.settings, self.port = folder, settings, free_port()
         self.address = f"127.0.0.1:{self.port}"

@@ -84,6 +84,13 @@ class VirtualStation:
         self._wires, self._running = ExitStack(), ExitStack()
 
     def __enter__(self):
+        try:
+            return self._assemble()
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def _assemble(self):
         config = self._wires.enter_context(self.bench.on_usb())
         config["station"] = {
             "name": "test",

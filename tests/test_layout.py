@@ -16,10 +16,11 @@ ALLOWED = {
     "firmware_host.methods": ["physics", "resonance", "drivers"],
     "firmware_host.simulator": [],
     "services": HOST,
-    "services.store": [],
+    "services.store": ["resonance"],
     "services.mqtt": ["store"],
-    "services.station": [*HOST, "store", "mqtt"],
-    "services.cli": [*HOST, "store", "mqtt", "station"],
+    "services.web": ["resonance", "methods", "store"],
+    "services.station": [*HOST, "store", "mqtt", "web"],
+    "services.cli": [*HOST, "store", "mqtt", "web", "station"],
 }
 MAY_SEE_THE_SIMULATOR = {"demo.py", "simulate.py", "virtual.py"}
 SOURCES = sorted([*ROOT.glob("firmware_host/**/*.py"), *ROOT.glob("services/**/*.py")])

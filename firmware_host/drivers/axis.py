@@ -101,7 +101,9 @@ class Axis:
         self._steps = self.position_mm = None
         self._open()
         self._find_home()
-        self._run(-self._count(RELEASE_MM), CREEP_MM_PER_S, until=("home", True))
+        back = -self._count(RELEASE_MM)
+        if self._run(back, CREEP_MM_PER_S, until=("home", True)) == back:
+            raise self._fault("did not find its home switch a second time", STUCK_REMEDY)
         self._leave_home()
         self._gauge_at_home_mm = self._read_gauge() or 0.0
         self._steps, self.position_mm = 0, 0.0

@@ -104,15 +104,17 @@ class Ferrite2Procedure(RodProcedure[Rod]):
         """§5.4.4 to §5.4.9: both outputs' peaks, and how little reaches the cross one."""
         with self.rig.selected(second_cavity=True):
             peaks = self._e110_peaks()
-            span_hz = self._span_hz(peaks, widths=2)
+            span_hz = self._span_hz(peaks, widths=4)
             straight = self.rig.source.sweep(*span_hz, SCREW_POINTS)
         with self.rig.selected(second_cavity=True, cross_output=True):
             cross = self.rig.source.sweep(*span_hz, SCREW_POINTS)
         tops = []
-        for trace in (straight, cross):
-            power = np.convolve(np.abs(trace.s21) ** 2, np.ones(9) / 9, mode="same")
+        # The cross output is weak, and falls off fast: what the sweep's ends show is leakage.
+        leakage = np.linspace(cross.s21[:20].mean(), cross.s21[-20:].mean(), SCREW_POINTS)
+        for s21 in (straight.s21, cross.s21 - leakage):
+            power = np.convolve(np.abs(s21) ** 2, np.ones(9) / 9, mode="same")
             above = np.maximum(power - power.max() / 2, 0)
-            tops.append((float(above @ trace.f_hz / above.sum()), float(power.max())))
+            tops.append((float(above @ cross.f_hz / above.sum()), float(power.max())))
         isolation_db = 10 * math.log10(tops[0][1] / tops[1][1])
         separation_hz = abs(tops[0][0] - tops[1][0]) * (isolation_db < MEASURABLE_ISOLATION_DB)
         above_half = np.abs(straight.s21) ** 2 > tops[0][1] / 2

@@ -5,13 +5,12 @@ from typing import Any
 
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.dielectric import MIN_INSERTION_LOSS_DB, MIN_REPEATS
+from firmware_host.methods.identification import Spectrum
 from firmware_host.methods.procedure import Procedure
 from firmware_host.resonance.meter import Evidence
-from firmware_host.resonance.search import Peak, find_peaks, survey
 
 # A gauge reading further than this from the recipe's size is not of this kind of sample.
 PLAUSIBLE_SIZE = 0.1
-MAX_SURVEY_POINTS = 100_000
 ANYTHING = (-math.inf, math.inf)
 
 
@@ -40,6 +39,11 @@ class LabProcedure(Procedure[Any, Any]):
     def check(self, sample: Any) -> None:
         if self.is_8_623 and self.repeats(sample) < MIN_REPEATS:
             raise BadInput("sample.repeats is too few", f"The standard asks for {MIN_REPEATS}")
+
+    def track_empty(self) -> float | None:
+        # The empty resonance is where it is expected only with the piston at rest.
+        self.prepare(self.sample)
+        return super().track_empty()
 
     def take_in(self, sample: Any, evidence: Evidence) -> Any:
         """The sample with its measured size, once it is in the fixture."""
@@ -70,10 +74,6 @@ class LabProcedure(Procedure[Any, Any]):
         if warming_k is not None and abs(warming_k) > limit_k:
             evidence.flags.append(f"the temperature drifted by {warming_k:+.1f} K, over ±{limit_k}")
 
-    def peaks_between(self, low_hz: float, high_hz: float, step_hz: float) -> list[Peak]:
-        low_hz, high_hz = max(low_hz, self.rig.band_hz[0]), min(high_hz, self.rig.band_hz[1])
-        if high_hz <= low_hz:
-            return []
-        step_hz = max(step_hz, (high_hz - low_hz) / MAX_SURVEY_POINTS)
-        self.rig.pulse()
-        return find_peaks(survey(self.rig.source, low_hz, high_hz, step_hz))
+    @property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.rig, self.meter)

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from firmware_host.calibration import Baseline
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.dielectric import DielectricReadings
-from firmware_host.methods.dielectric_bench import DielectricProcedure, narrowest_width_hz
+from firmware_host.methods.dielectric_bench import DielectricProcedure
+from firmware_host.methods.identification import narrowest_width_hz
 from firmware_host.methods.piston import Piston
 from firmware_host.physics.waves import Mode
 from firmware_host.resonance.fitting import NoResonance, fit
@@ -195,7 +196,7 @@ class PistonProcedure(DielectricProcedure):
             doubt_mm = 0.01 * abs(moved_mm) + 4 * piston.axis.u_mm
             reach_hz = doubt_mm * hz_per_mm + 2 * peak.width_hz
             span_hz = reach_hz + 5 * peak.width_hz
-            peaks = self.peaks_between(
+            peaks = self.spectrum.peaks_between(
                 f_hz - span_hz, f_hz + span_hz, narrowest_width_hz(after) / 2
             )
             found = nearest_peak(peaks, f_hz, reach_hz)

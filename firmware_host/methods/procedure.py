@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -152,15 +153,17 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
         if baseline is None:
             raise _no_baseline()
         width_hz, reach_hz = baseline.f_hz / baseline.q_loaded, MAX_DRIFT * baseline.f_hz
-        try:
-            f_hz, level = self._afc(width_hz).centre(self._tracked_hz or baseline.f_hz)
-        except LockLost:
+        f_hz, level = self._tracked_hz or baseline.f_hz, 0.0
+        with suppress(LockLost):
+            f_hz, level = self._afc(width_hz).centre(f_hz)
+        # Three readings of noise can look like a peak; their level gives them away.
+        if self.empty is None or level < self.empty.peak_level / 10:
             low_hz, high_hz = (baseline.f_hz + side * (reach_hz + 3 * width_hz) for side in (-1, 1))
             peaks = find_peaks(survey(self.rig.source, low_hz, high_hz, width_hz / 3))
             peak = nearest_peak(peaks, baseline.f_hz, reach_hz)
             if peak is None:
                 return None
-            f_hz, level = peak.f_hz, peak.magnitude**2
+            f_hz, level = peak.f_hz, self.rig.source.level(peak.f_hz)
         if abs(f_hz - baseline.f_hz) > reach_hz:
             return None
         self._tracked_hz = f_hz

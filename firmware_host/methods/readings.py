@@ -171,6 +171,8 @@ class Readings(Strict):
         if any(dump.keys() != dumps[0].keys() for dump in dumps):
             raise ValueError("every repeat in `loaded` must give Q in the same form")
         mean = {name: fmean(dump[name] for dump in dumps) for name in dumps[0]}
+        if "half_power_length_mm" not in mean and "level_change_db" not in mean:
+            mean["q_u_percent"] /= math.sqrt(len(dumps))
         return table | {key: mean, "repeats": dumps}
 
     def evaluate(self) -> Evaluation:
@@ -179,7 +181,7 @@ class Readings(Strict):
     def budget(self, model: Callable[[Values], tuple[float, float]], inputs: Inputs) -> Budget:
         values = values_of(inputs)
         repeats = [model(values | values_of(repeat.inputs("loaded"))) for repeat in self.repeats]
-        return propagate(model, inputs).with_scatter(repeats)
+        return propagate(model, inputs).with_scatter(repeats, noise=["loaded.q"])
 
     def common_inputs(self) -> Inputs:
         return {

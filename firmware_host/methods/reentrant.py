@@ -192,6 +192,8 @@ class ReentrantProcedure(LabProcedure):
         sample = self.take_in(sample, evidence)
         if self.track_empty() is not None:
             rig.ask("Put the disc in the middle of the lower electrode")
+            if self.track_empty() is not None:
+                raise Fault("sample", "The cavity is empty", "Put the disc in when asked")
         try:
             gap_mm = piston.go(sample.thickness_mm + sample.air_gap_mm, sample.thickness_mm)
             loaded = self._fundamental("loaded", evidence)
@@ -235,7 +237,7 @@ class ReentrantProcedure(LabProcedure):
     def _fundamental(self, name: str, evidence: Evidence) -> Resonance:
         """The lumped resonance is the lowest; the line's own modes lie above it."""
         meter, (low_hz, high_hz) = self.meter, self.rig.band_hz
-        peaks = self.peaks_between(low_hz, high_hz, low_hz / SURVEY_Q)
+        peaks = self.spectrum.peaks_between(low_hz, high_hz, low_hz / SURVEY_Q)
         if not peaks:
             raise Fault(
                 "cavity", "There is no resonance in the band", "Check the cables and band_ghz"

@@ -12,6 +12,9 @@ from firmware_host.methods.readings import Length, Scope, Values, range_flags
 from firmware_host.physics.split_gap import GappedCavity
 from firmware_host.physics.waves import C_MM_PER_S, Mode
 
+# The gap alone changes the sheet's share of the energy by less than this.
+MAX_SHARE_CHANGE = 0.1
+
 
 class SplitCylinder(Cylinder):
     m: Literal[1] = 1
@@ -72,6 +75,10 @@ class SplitReadings(DielectricReadings):
             flags.append("without cavity.flange_diameter_mm, ε′ reads about 1 % high")
             return flags, {"eps_real_standard": mode.eps_real}
         walled = resonator.walled.invert(mode.f_hz, 1, self.cavity.p)
+        if walled and abs(mode.electric_share / walled.electric_share - 1) > MAX_SHARE_CHANGE:
+            flags.append(
+                "the mode mixes with an H₀₂ mode of the sheet: take another p or thickness"
+            )
         return flags, {"eps_real_standard": walled.eps_real if walled else None}
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from statistics import stdev
+from statistics import variance
 
 from scipy.special import stdtrit
 
@@ -34,13 +34,23 @@ class Budget:
     tan_delta: float
     terms: tuple[Term, ...]
 
-    def with_scatter(self, repeats: Sequence[tuple[float, float]]) -> "Budget":
-        """Add the type A term of repeated ε′ and tan δ, widened by Student's t for so few."""
+    def with_scatter(
+        self, repeats: Sequence[tuple[float, float]], noise: Sequence[str]
+    ) -> "Budget":
+        """Add the type A term of repeated ε′ and tan δ, widened by Student's t for so few.
+
+        The terms named in `noise` already hold part of that scatter, which must not count twice.
+        """
         count = len(repeats)
         if count < 2:
             return self
-        factor = float(stdtrit(count - 1, 0.975)) / COVERAGE_FACTOR_95 / math.sqrt(count)
-        u_eps, u_tan = (factor * stdev(values) for values in zip(*repeats, strict=True))
+        known = [(term.eps_real, term.tan_delta) for term in self.terms if term.name in noise]
+        student = float(stdtrit(count - 1, 0.975)) / COVERAGE_FACTOR_95
+        u_eps, u_tan = (
+            student
+            * math.sqrt(max(variance(values) / count - sum(k[output] ** 2 for k in known), 0))
+            for output, values in enumerate(zip(*repeats, strict=True))
+        )
         return replace(self, terms=(*self.terms, Term("repeats", count, 0.0, u_eps, u_tan)))
 
     @property

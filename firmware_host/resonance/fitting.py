@@ -25,7 +25,7 @@ WINDOWS = (60.0, 12.0, 4.0, 2.0)
 # With less noise than this share of the peak, the choice between near solutions shows in Q.
 QUIET_NOISE = 0.005
 # The residual in excess of the noise, as a share of the peak.
-GOOD_MISFIT, MAX_MISFIT = 0.003, 0.03
+GOOD_MISFIT, MAX_MISFIT = 0.0005, 0.03
 MIN_PEAK_CHI_SQUARED = 150.0
 MAX_RELATIVE_U_Q = 0.2
 # The height of a real peak, in typical steps from one point to the next.

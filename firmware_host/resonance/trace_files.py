@@ -79,6 +79,11 @@ def _roles(table: Columns) -> list[str]:
         if any(roles.count(role) > 1 for role in ROLES if role != "f"):
             raise BadInput(f"It holds several traces: {', '.join(names)}", COLUMNS_REMEDY)
         return roles
+    if {"re", "im"} & set(roles):
+        missing = ", ".join(sorted({"f", "re", "im"} - set(roles)))
+        raise BadInput(
+            f"Among its columns of plain numbers there is none for {missing}", COLUMNS_REMEDY
+        )
     first = roles.index("f") if "f" in roles else 0
     rest = [index for index, role in enumerate(roles) if index > first and role != "-"]
     guessed = _roles_by_values([table.values[:, index] for index in rest])

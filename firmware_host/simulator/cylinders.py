@@ -113,7 +113,7 @@ class Cylinder(LabFixture):
 class PistonCylinder(Cylinder):
     """§7 and §8: the disc lies on the piston."""
 
-    diameter_mm, length_mm, band_ghz = 50.0, 88.0, (8.0, 12.0)
+    diameter_mm, length_mm, band_ghz = 50.0, 88.0, (7.5, 12.6)
     at_home_mm, travel_mm, axis_name = 90.0, 25.0, "piston"
     nominal = Specimen(2.06, 2.5e-4, 7.0)
 

@@ -27,6 +27,8 @@ class Robot:
         bench = self._bench
         while True:
             yield lambda: bench.line("attention")
+            if self.sample is None:
+                return
             yield MOVE_S
             bench.cavity.attend(self.sample, bench.fault_rng)
             bench.confirmed = True

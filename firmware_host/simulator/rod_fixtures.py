@@ -38,7 +38,7 @@ class RodCylinder(LabFixture):
     """§12. The H₀ modes are solved; the rod's pull on the hybrid ones is a first-order estimate."""
 
     radius_mm, length_mm, band_ghz = 22.5, 80.0, (7.5, 12.0)
-    nominal = Specimen(3.8, 3e-4, 8.0)
+    nominal = Specimen(3.8, 3e-4, 9.0)
 
     def solve(self) -> Sequence[Pole]:
         radius_mm, rod_mm = self.radius_mm, self.gauge_mm() / 2 or 4.0

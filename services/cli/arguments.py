@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,18 @@ def size(text: str) -> tuple[str, float]:
     return key.strip().lower(), quantity(value)
 
 
+def instant(text: str) -> str:
+    """In the form in which results keep their time, so that the two compare as text."""
+    try:
+        when = datetime.fromisoformat(text.strip().upper())
+        when = when.astimezone(UTC) if when.tzinfo else when
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(
+            f"write {text!r} like 2026-12-21 or 2026-12-21T08:00+03:00"
+        ) from None
+    return when.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: Parser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
@@ -94,6 +107,8 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
     demo.add_argument("--fast", action="store_true", help="skip the bench's waiting")
     demo.add_argument("--state-dir", type=Path, help="default: a new temporary directory")
     demo.add_argument("--broker", type=host_and_port, help="HOST:PORT; default: start one")
+    demo.add_argument("--sparkplug", action="store_true", help="publish Sparkplug B too")
+    demo.add_argument("--web", type=whole_number(0, 65535), metavar="PORT", help="0: a free one")
 
     simulate = command("simulate", "simulate:simulate", "serve the virtual bench to `run`")
     simulate.add_argument("folder", type=Path, nargs="?", default=Path("bench"), help="(bench)")
@@ -137,6 +152,10 @@ def _add_offline_commands(command: Callable[..., Parser]) -> None:
     plan.add_argument("--tan-delta", type=positive, required=True)
     plan.add_argument("--frequency", type=positive, required=True, metavar="HZ")
     plan.add_argument("--method", type=str.lower, help="default: all")
+
+    schema = command("schema", "setup:schema", "print the JSON Schema of an MQTT topic")
+    topics = ["result", "status", "stats", "alarm", "telemetry", "cmd", "reply"]
+    schema.add_argument("topic", type=str.lower, choices=topics)
 
     precision = command("precision", "precision:precision", "s_r and s_R by ISO 5725-2")
     precision.add_argument("sources", type=Path, nargs="+", help="state directories or exports")
@@ -183,14 +202,24 @@ def _add_record_commands(command: Callable[..., Parser]) -> None:
     results.add_argument("--last", type=whole_number(1), default=20, help="how many (20)")
     results.add_argument("--suspect", action="store_true", help="all that a failed check doubts")
     export = command("export", "export:export", "write the stored results", True)
-    export.add_argument("--format", type=str.lower, choices=["jsonl", "csv"], default="jsonl")
+    export.add_argument(
+        "--format", type=str.lower, choices=["jsonl", "csv", "csv-ru"], default="jsonl"
+    )
     for listing in (results, export):
         listing.add_argument("--lot")
+        listing.add_argument("--since", type=instant, metavar="TIME", help="ISO 8601; UTC if bare")
+        listing.add_argument("--until", type=instant, metavar="TIME", help="this one is left out")
         verdicts = ["PASS", "FAIL", "MARGINAL", "INVALID"]
         listing.add_argument("--verdict", type=str.upper, choices=verdicts)
 
     show = command("show", "show:show", "one record, with its budget and its curve", True)
     show.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
+    report = command("report", "report:report", "one HTML file for a sample or a lot", True)
+    subject = report.add_mutually_exclusive_group()
+    subject.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
+    subject.add_argument("--lot")
+    report.add_argument("--language", type=str.lower, choices=["en", "ru"], default="en")
+    report.add_argument("--output", type=Path, default=Path("report.html"), help="(report.html)")
     trace = command("trace", "show:trace", "write a stored trace as Touchstone", True)
     trace.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
     trace.add_argument("--name", help="such as loaded or empty; default: the last one taken")

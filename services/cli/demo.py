@@ -45,13 +45,16 @@ def demo(args: Namespace) -> None:
             warn(f"Subscribe with: {_subscribe_command(*broker)}")
         bench = Bench(clock, folder, args.seed, args.instrument, args.method)
         station = {"name": "demo", "state_dir": "..", "recipe": args.recipe, "lot": "DEMO"}
-        setup = write_config(
-            folder, args.method, stack.enter_context(bench.on_usb()), station, broker
-        )
+        services: dict[str, Any] = {} if args.web is None else {"web": {"port": args.web}}
+        services |= {"sparkplug": {}} if args.sparkplug and broker else {}
+        wiring = stack.enter_context(bench.on_usb()) | services
+        setup = write_config(folder, args.method, wiring, station, broker)
         daemon = Daemon(setup, clock)
         daemon.on_prompt = lambda text: warn(f"       {text}.")
         daemon.attendant.should_stop = stop.is_set
         with daemon.running():
+            if daemon.screen_url:
+                warn(f"The station's screen: {daemon.screen_url}")
             if args.rods:
                 _produce(args, bench, daemon, stop)
 

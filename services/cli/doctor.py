@@ -38,7 +38,9 @@ def doctor(args: Namespace) -> int:
 
 
 def _all_checks(setup: Setup) -> Iterator[Check]:
+    link = None
     try:
+        link = ask(setup.state_dir, "status")["broker"]
         with progress() as show:
             answer = ask(setup.state_dir, "doctor", show)
         yield from (Check(**check) for check in answer["checks"])
@@ -48,7 +50,7 @@ def _all_checks(setup: Setup) -> Iterator[Check]:
             procedure = setup.procedure(recipe, load_calibration(setup.state_dir), Clock())
             with closing(procedure.rig):
                 yield from bench_checks(procedure)
-    yield from host_checks(setup)
+    yield from host_checks(setup, link)
 
 
 def _write_support_file(path: Path, setup: Setup, checks: list[Check]) -> None:

@@ -14,7 +14,7 @@ from services.store.records import Records, Selection
 
 
 def results(args: Namespace) -> None:
-    selection = Selection(args.lot, verdict=args.verdict)
+    selection = Selection(args.lot, verdict=args.verdict, since=args.since, until=args.until)
     with closing(Database(state_dir(args))) as database:
         records = Records(database)
         if not args.suspect:

@@ -24,6 +24,8 @@ def run(args: Namespace) -> None:
         daemon.attendant.should_stop = stop.is_set
         with daemon.running():
             log.info("%s runs station %s from %s", SOFTWARE, setup.config.station.name, setup.path)
+            if daemon.screen_url:
+                log.info("The screen is at %s", daemon.screen_url)
             daemon.run_until(stop.is_set)
 
 

@@ -1,5 +1,6 @@
-"""Commands about the config: write an example, check it, reload it."""
+"""Commands about the config: write an example, check it, reload it; and the schemas."""
 
+import json
 from argparse import Namespace
 
 from firmware_host.errors import BadInput
@@ -7,6 +8,7 @@ from firmware_host.schema import suggestion
 from services.cli.control import request
 from services.cli.output import say
 from services.cli.place import config_path
+from services.mqtt.schema import load_schema
 from services.paths import EXAMPLES, example_folder
 
 
@@ -58,3 +60,7 @@ def config(args: Namespace) -> None:
     say(
         args, {"config": setup.config.model_dump(mode="json"), "recipes": recipes}, "\n".join(lines)
     )
+
+
+def schema(args: Namespace) -> None:
+    say(args, load_schema(args.topic), json.dumps(load_schema(args.topic), indent=2))

@@ -1,6 +1,5 @@
 """`show`: one record, with its budget and its resonance drawn in the terminal."""
 
-import re
 import shutil
 from argparse import Namespace
 from contextlib import closing
@@ -13,9 +12,9 @@ from firmware_host.resonance.source import Trace
 from firmware_host.resonance.touchstone import write_touchstone
 from services.cli.output import budget_lines, result_line, say, values_text
 from services.cli.place import state_dir
-from services.station.inspection import unpack_trace
 from services.store.database import Database
 from services.store.records import Records
+from services.store.traces import main_trace, unpack_trace
 
 ROWS, MARGIN = 14, 10
 READINGS = (
@@ -80,7 +79,7 @@ def show(args: Namespace) -> None:
         records = Records(database)
         seq = records.find_seq(args.key)
         record, revisions = records.record(seq), records.events("revision", seq)
-        doubts = [d for d in records.events("suspect") if d["first_seq"] <= seq <= d["last_seq"]]
+        doubts = records.suspicions()(seq)
     result = record.result
     lines = [
         result_line(result),
@@ -93,14 +92,13 @@ def show(args: Namespace) -> None:
         ),
     ]
     lines += [f"Note: {result['flags']}."] if result["flags"] else []
-    lines += [f"Suspect: {doubt['why']}." for doubt in doubts]
+    lines += [f"Suspect: {doubt}." for doubt in doubts]
     for attempt in record.detail["attempts"][-1:]:
         lines += ["", *budget_lines(attempt["budget"])] if attempt["budget"] else []
-    for traces in record.traces.get("attempts", [])[-1:]:
+    if curve := main_trace(record):
         marks_hz = [result[key] for key in ("f1_hz", "f2_hz") if result[key]]
-        for name in [name for name in traces if re.fullmatch(r"loaded[ \d]*|survey", name)][-1:]:
-            title = f"|S21|, {name}" + (", with the AFC's lock points" if marks_hz else "")
-            lines += ["", title, *draw(unpack_trace(traces[name]), marks_hz)]
+        title = f"|S21|, {curve[0]}" + (", with the AFC's lock points" if marks_hz else "")
+        lines += ["", title, *draw(curve[1], marks_hz)]
     lines += [] if record.traces else ["", "Its traces were dropped by the retention rule."]
     lines += [
         f"Revision {r['revision']} of {r['time']}: {r['verdict']}  {values_text(r)}  {r['note']}"

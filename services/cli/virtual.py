@@ -52,7 +52,7 @@ def write_config(
         (folder / "recipes" / example.name).write_bytes(example.read_bytes())
     config = {"station": station | {"simulated": True, "min_free_mb": 10}} | wiring
     if broker:
-        config["mqtt"] = {"host": broker[0], "port": broker[1]}
+        config["mqtt"] = {"host": broker[0], "port": broker[1]} | config.get("mqtt", {})
     (folder / "station.toml").write_text(HEADING + tomli_w.dumps(config))
     return load_setup(folder / "station.toml")
 

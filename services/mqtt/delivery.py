@@ -31,6 +31,9 @@ class Delivery:
         mid = self._session.publish(f"{self._root}/{topic}", payload, retain=keep)
         self.in_flight[mid] = topic, number
 
+    def subscribe(self, topic: str) -> None:
+        self.in_flight[self._session.subscribe(f"{self._root}/{topic}")] = topic, None
+
     def retain(self, topic: str, payload: str) -> None:
         if self._retained.get(topic) != payload and (topic, None) not in self.in_flight.values():
             self._retained[topic] = payload
@@ -66,8 +69,8 @@ class Delivery:
                 continue
             self.refusals[topic] = Fault(
                 "broker",
-                f"The broker refused a message on {self._root}/{topic}: {refusal}",
-                "Let this station write there in the broker's ACL; results wait in the outbox",
+                f"The broker refused the station on {self._root}/{topic}: {refusal}",
+                "Allow that topic in the broker's ACL; results wait in the outbox",
             )
             if topic == "result":
                 self._rewind_s = time.monotonic() + REFUSAL_PAUSE_S

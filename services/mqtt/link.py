@@ -2,12 +2,17 @@
 
 import logging
 import os
+import socket
 import threading
+import zlib
 from abc import ABC, abstractmethod
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 from firmware_host.errors import Fault
 from services.mqtt.session import Session
+from services.store.database import Database
 
 log = logging.getLogger(__name__)
 FIRST_RETRY_S, LAST_RETRY_S = 0.25, 15.0
@@ -15,7 +20,11 @@ GOODBYE_S = 2.0
 
 
 class Link(ABC):
-    def __init__(self) -> None:
+    def __init__(self, state_dir: Path, name: str) -> None:
+        self.state_dir = state_dir
+        # The same id at each start makes the broker drop a dead connection before its will fires.
+        place = f"{socket.gethostname()}:{state_dir.resolve()}:{name}"
+        self.client_id = f"cavityqc{zlib.crc32(place.encode()):08x}"
         self.connected = False
         self.problem: Fault | None = None
         self.stopping = threading.Event()
@@ -51,6 +60,14 @@ class Link(ABC):
 
     def mark_healthy(self) -> None:
         self.problem, self._retry_s = None, FIRST_RETRY_S
+
+    @abstractmethod
+    def offer(self, topic: str, payload: dict[str, Any]) -> None:
+        """The station's newest `status`, `stats` or `telemetry`. It never blocks."""
+
+    @abstractmethod
+    def backlog(self, database: Database) -> int:
+        """How much is still to be sent."""
 
     @abstractmethod
     def connect(self) -> Session: ...

@@ -5,7 +5,9 @@ would double the outbox's. So each connection gets a new client, and no thread.
 """
 
 import select
+import ssl
 import time
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,12 +15,15 @@ from typing import Any
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from firmware_host.errors import Fault
+from services.mqtt.security import secure, tls_fault
 from services.mqtt.settings import MqttSettings
 
 CONNECT_TIMEOUT_S = 5.0
 UNSUPPORTED_PROTOCOL = 132
+MAX_UNREAD = 100
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,9 @@ class Session:
         version: MQTTProtocolVersion,
     ) -> None:
         self._settings, self.version = settings, version
+        self._address = "{}:{}".format(*settings.address)
+        self.messages: deque[paho.MQTTMessage] = deque(maxlen=MAX_UNREAD)
+        self._trouble = ""
         self._connack: Any = None
         self._acks: list[tuple[int, str | None]] = []
         self._client = client = paho.Client(
@@ -49,6 +57,10 @@ class Session:
         client.connect_timeout = CONNECT_TIMEOUT_S
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
+        secure(client, settings)
+        client.on_message = lambda _client, _data, message: self.messages.append(message)
+        client.on_subscribe = self._on_subscribe
+        client.on_log = self._on_log
         client.on_connect = self._on_connect
         client.on_publish = self._on_publish
 
@@ -68,7 +80,7 @@ class Session:
         """
         for _ in range(2):
             with suppress(ProtocolRefused):
-                cls(settings, client_id, None, paho.MQTTv5)._connect().close(orderly=True)
+                cls(settings, f"{client_id}v", None, paho.MQTTv5)._connect().close(orderly=True)
                 return True
         return False
 
@@ -78,12 +90,25 @@ class Session:
             raise self._lost(paho.error_string(message.rc))
         return message.mid
 
+    def subscribe(self, topic: str) -> int:
+        """It is acknowledged like a publish. A message sent as retained keeps that mark."""
+        if self.version == paho.MQTTv5:
+            options = SubscribeOptions(qos=1, retainAsPublished=True)
+            status, mid = self._client.subscribe(topic, options=options)
+        else:
+            status, mid = self._client.subscribe(topic, qos=1)
+        if mid is None:
+            raise self._lost(paho.error_string(status))
+        return mid
+
     def pump(self, timeout_s: float, wakers: Sequence[int] = ()) -> list[tuple[int, str | None]]:
         """Do the network's work. Returns the acknowledged ids, each with any refusal."""
         client = self._client
         wire: Any = client.socket()
         if wire is None:
             raise self._lost("the connection closed")
+        if isinstance(wire, ssl.SSLSocket) and wire.pending():
+            timeout_s = 0
         select.select([wire, *wakers], [wire] if client.want_write() else [], [], timeout_s)
         status = client.loop_read() or client.loop_write() or client.loop_misc()
         acks, self._acks = self._acks, []
@@ -101,7 +126,9 @@ class Session:
     def _connect(self) -> "Session":
         settings = self._settings
         try:
-            self._client.connect(settings.host, settings.port, settings.keepalive_s)
+            self._client.connect(*settings.address, settings.keepalive_s)
+        except ssl.SSLError as error:
+            raise tls_fault(error, self._address) from None
         except (OSError, UnicodeError) as error:
             raise self._lost(getattr(error, "strerror", None) or str(error)) from None
         deadline_s = time.monotonic() + CONNECT_TIMEOUT_S
@@ -109,6 +136,13 @@ class Session:
             while self._connack is None and time.monotonic() < deadline_s:
                 self.pump(0.2)
         except Fault as lost:
+            # With TLS 1.3 a client's certificate is refused only after the handshake.
+            if "SSL" in self._trouble and "EOF" not in self._trouble:
+                raise Fault(
+                    "broker",
+                    f"The broker at {self._address} ended TLS ({self._trouble})",
+                    "Check that the broker trusts mqtt.cert_file, and that it has not expired",
+                ) from None
             if self._connack is None:
                 raise ProtocolRefused(lost.code, lost.cause, lost.remedy) from None
         if self._connack is not None and not self._connack.is_failure:
@@ -119,7 +153,7 @@ class Session:
         kind = ProtocolRefused if self._connack.value == UNSUPPORTED_PROTOCOL else Fault
         raise kind(
             "broker",
-            f"The broker at {settings.host}:{settings.port} refused the station: {self._connack}",
+            f"The broker at {self._address} refused the station: {self._connack}",
             "Check [mqtt] in the config; results wait in the outbox",
         )
 
@@ -129,10 +163,16 @@ class Session:
     def _on_publish(self, _client: Any, _data: Any, mid: int, reason: Any, _props: Any) -> None:
         self._acks.append((mid, str(reason) if reason.is_failure else None))
 
+    def _on_subscribe(self, client: Any, data: Any, mid: int, reasons: Any, props: Any) -> None:
+        self._on_publish(client, data, mid, reasons[0], props)
+
+    def _on_log(self, _client: Any, _data: Any, level: int, text: str) -> None:
+        if level == paho.MQTT_LOG_ERR:
+            self._trouble = text
+
     def _lost(self, why: str) -> Fault:
-        settings = self._settings
         return Fault(
             "broker",
-            f"The broker at {settings.host}:{settings.port} is out of reach ({why.rstrip('.')})",
+            f"The broker at {self._address} is out of reach ({why.rstrip('.')})",
             "Check the network and the broker; results wait in the outbox",
         )

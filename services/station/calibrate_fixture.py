@@ -9,7 +9,8 @@ import numpy as np
 from firmware_host.calibration import Screw
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.dielectric import Cylinder
-from firmware_host.methods.dielectric_bench import DielectricProcedure, narrowest_width_hz
+from firmware_host.methods.dielectric_bench import DielectricProcedure
+from firmware_host.methods.identification import narrowest_width_hz
 from firmware_host.methods.piston_bench import PistonProcedure
 from firmware_host.methods.plates import PlatesProcedure, PlatesReadings
 from firmware_host.methods.procedure import Procedure
@@ -62,7 +63,9 @@ def calibrate_cavity(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
     seen = {}
     for p, mode in _h01(procedure, cavity.diameter_mm / 2, drawn_mm).items():
         edges_hz = mode.f_hz * (1 - DRAWING_REACH), mode.f_hz * (1 + DRAWING_REACH)
-        if peaks := procedure.fitted(procedure.peaks_between(*edges_hz, narrowest_width_hz(mode))):
+        if peaks := procedure.spectrum.fitted(
+            procedure.spectrum.peaks_between(*edges_hz, narrowest_width_hz(mode))
+        ):
             seen[p] = peaks
     if len(seen) < 2:
         raise Fault(
@@ -144,11 +147,11 @@ def calibrate_screw(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
                 hz_per_mm, width_hz = mode.f_hz * mode.tuning_per_mm, narrowest_width_hz(mode)
                 reach_hz = hz_per_mm * (2.5 * settings.screw_error_um / 1000 + 0.006)
                 span_hz = reach_hz + 8 * width_hz
-                peaks = procedure.peaks_between(
+                peaks = procedure.spectrum.peaks_between(
                     mode.f_hz - span_hz, mode.f_hz + span_hz, width_hz / 3
                 )
                 # Where another mode crosses this one, the next p serves.
-                alone = procedure.fitted(peaks) if len(peaks) == 1 else []
+                alone = procedure.spectrum.fitted(peaks) if len(peaks) == 1 else []
                 if peak := nearest_peak(alone, mode.f_hz, reach_hz):
                     rows.append((position_mm, (peak.f_hz - mode.f_hz) / hz_per_mm))
                     break

@@ -19,6 +19,7 @@ from services.station.workplace import CALIBRATION_STEPS
 from services.store.records import Json
 
 log = logging.getLogger(__name__)
+MAX_REPLAY = 100_000
 
 
 def _pause(station: Station) -> Json:
@@ -61,6 +62,15 @@ def _acknowledge(station: Station, alarm: str) -> Json:
     if alarm == "suspect":
         station.assurance.acknowledge_suspects()
     return {"acknowledged": alarm}
+
+
+def _replay(station: Station, first_seq: int, last_seq: int) -> Json:
+    if (
+        not 1 <= first_seq <= last_seq <= station.ledger.records.last_seq()
+        or last_seq - first_seq >= MAX_REPLAY
+    ):
+        raise BadInput("That is no range of stored results", f"Give at most {MAX_REPLAY}, by seq")
+    return {"queued": station.ledger.outbox.replay(first_seq, last_seq)}
 
 
 def _calibrate(station: Station, step: str) -> Json:
@@ -126,6 +136,7 @@ COMMANDS: dict[str, Callable[..., Json]] = {
     "recipe": _recipe,
     "reload": _reload,
     "acknowledge": _acknowledge,
+    "replay": _replay,
     "calibrate": _calibrate,
     "home": _home,
     "move": _move,
@@ -144,7 +155,6 @@ class Desk:
         )
 
     def submit(self, command: str, arguments: Json, at_terminal: bool = False) -> "Future[Json]":
-        _check_arguments(command, arguments)
         answer: Future[Json] = Future()
         self._requests.put((command, arguments, at_terminal, answer))
         return answer
@@ -154,13 +164,21 @@ class Desk:
             command, arguments, at_terminal, answer = self._requests.get()
             if not answer.set_running_or_notify_cancel():
                 continue
-            log.info("Command: %s %s", command, arguments or "")
-            attendant = self._station.place.rig.attendant
-            attendant.at_terminal = at_terminal
             try:
-                answer.set_result(COMMANDS[command](self._station, **arguments))
+                answer.set_result(self.run(command, arguments, at_terminal))
             except Problem as problem:
                 answer.set_exception(problem)
+
+    def run(self, command: str, arguments: Json, at_terminal: bool = False) -> Json:
+        """On the measuring thread."""
+        _check_arguments(command, arguments)
+        if command != "screws":
+            log.info("Command: %s %s", command, arguments or "")
+        attendant = self._station.place.rig.attendant
+        attendant.at_terminal = at_terminal
+        try:
+            return COMMANDS[command](self._station, **arguments)
+        finally:
             attendant.at_terminal = False
             self._station.retry_now()
 

@@ -17,11 +17,12 @@ from firmware_host.methods.ferrite_bench import RodProcedure
 from firmware_host.methods.procedure import Procedure
 from firmware_host.schema import Strict, suggestion
 from services.linked_files import with_linked_files
-from services.mqtt.settings import MqttSettings
+from services.mqtt.settings import MqttSettings, SparkplugSettings, TopicWord
 from services.paths import DEFAULT_STATE_DIR
 from services.station.recipe import Recipe, load_recipe
 from services.tables import read_table
 from services.validation import validate
+from services.web.server import WebSettings
 
 log = logging.getLogger(__name__)
 MAX_LABEL_LENGTH = 128
@@ -42,7 +43,7 @@ Label = Annotated[str, AfterValidator(checked_label)]
 
 
 class StationSettings(Strict):
-    name: str = Field(pattern=r"^\w[\w.-]*$", max_length=64, examples=["line-1", "hall_2.bench"])
+    name: TopicWord
     state_dir: Path = DEFAULT_STATE_DIR
     recipes_dir: Path = Path("recipes")
     recipe: str
@@ -82,9 +83,13 @@ class Config(RigSettings):
     empty: EmptySettings = Field(default_factory=EmptySettings)
     reference: ReferenceSettings | None = None
     mqtt: MqttSettings | None = None
+    sparkplug: SparkplugSettings | None = None
+    web: WebSettings | None = None
 
     @model_validator(mode="after")
     def _has_its_lines(self) -> Self:
+        if self.sparkplug and not self.mqtt:
+            raise ValueError("[sparkplug] needs [mqtt]")
         needed = ("part_present", "done") if self.station.trigger == "handshake" else ()
         for line in needed:
             if self.lines.pin(line) is None:
@@ -147,6 +152,8 @@ class Setup:
 def load_setup(path: Path) -> Setup:
     config = validate(Config, with_linked_files(read_table(path), path, log.warning), path)
     path, files = path.absolute(), _recipe_files(path, config)
+    if config.mqtt:
+        config = config.model_copy(update={"mqtt": config.mqtt.located(path.parent)})
     recipes = {recipe.name: recipe for recipe in map(load_recipe, files)}
     if not files or len(recipes) < len(files):
         raise BadInput(

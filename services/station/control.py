@@ -6,7 +6,7 @@ import shutil
 import socketserver
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 
@@ -14,7 +14,6 @@ from firmware_host.errors import BadInput, Problem
 from services.control_socket import SOCKET_NAME, socket_address
 from services.station.commands import Desk
 from services.station.station import Station
-from services.station.status import full_status
 from services.store.database import to_json
 from services.store.records import Json
 
@@ -23,7 +22,7 @@ PROGRESS_S = 0.25
 
 
 @contextmanager
-def control_socket(station: Station, desk: Desk) -> Iterator[None]:
+def control_socket(station: Station, desk: Desk, status: Callable[[], Json]) -> Iterator[None]:
     """The caller holds the state directory's lock, so a socket file found there is a dead one."""
 
     class Conversation(socketserver.StreamRequestHandler):
@@ -45,7 +44,7 @@ def control_socket(station: Station, desk: Desk) -> Iterator[None]:
                 raise BadInput("The request is malformed or too long", "Shorten it") from None
             # Status does not wait for the measuring thread, which may be the thing that is stuck.
             if command == "status":
-                return full_status(station)
+                return status()
             if command == "continue":
                 if not (prompt := attendant.prompt):
                     raise BadInput(

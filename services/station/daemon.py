@@ -15,9 +15,11 @@ from services.station.config import Setup
 from services.station.control import control_socket
 from services.station.host import Systemd
 from services.station.ledger import Ledger
+from services.station.remote import serve_remote
 from services.station.station import Station
-from services.station.status import summary
+from services.station.status import full_status, summary
 from services.store.records import Json
+from services.web.server import serving_screen
 
 log = logging.getLogger(__name__)
 DRAIN_PATIENCE_S = 3.0
@@ -41,8 +43,10 @@ class Daemon:
 
     def __init__(self, setup: Setup, clock: Clock) -> None:
         self._clock, self._systemd = clock, Systemd(clock)
+        self._pulse_s = time.monotonic()
+        self.screen_url: str | None = None
         self.ledger = Ledger(setup, clock)
-        self.attendant = Attendant(self._systemd.feed_watchdog)
+        self.attendant = Attendant(self._pulse)
         self.attendant.on_prompt = self._report
         self.station = Station(setup, self.ledger, clock, self.attendant)
         self.station.on_state = self._report
@@ -58,12 +62,15 @@ class Daemon:
             with suppress(Fault):
                 self.station.open_books()
             self._report()
-            if publisher := self.ledger.publisher:
-                publisher.start()
-                stack.callback(publisher.stop)
-                stack.callback(self._drain)
+            for link in self.ledger.links.values():
+                link.start()
+                stack.callback(link.stop)
+            stack.callback(self._drain)
             stack.callback(self.ledger.save_or_log)
-            stack.enter_context(control_socket(self.station, self.desk))
+            stack.enter_context(control_socket(self.station, self.desk, self._status))
+            if web := self.station.place.setup.config.web:
+                screen = serving_screen(web, self.station.place.setup.state_dir, self._status)
+                self.screen_url = stack.enter_context(screen)
             stack.callback(lambda: self.station.place.rig.close())
             stack.callback(self._systemd.notify, "STOPPING=1")
             self._systemd.notify("READY=1")
@@ -71,10 +78,18 @@ class Daemon:
 
     def run_until(self, finished: Callable[[], bool]) -> None:
         while not finished():
-            self._systemd.feed_watchdog()
+            self._pulse()
             self.desk.serve()
+            serve_remote(self.station, self.desk)
             self.station.step()
             self._clock.sleep(self.station.place.trigger.poll_s)
+
+    def _pulse(self) -> None:
+        self._pulse_s = time.monotonic()
+        self._systemd.feed_watchdog()
+
+    def _status(self) -> Json:
+        return full_status(self.station) | {"silent_s": time.monotonic() - self._pulse_s}
 
     def _report(self) -> None:
         status = summary(self.station)
@@ -82,16 +97,16 @@ class Daemon:
             if status["prompt"] and status["prompt"] != self._reported.get("prompt"):
                 self.on_prompt(status["prompt"])
             self._reported = status
-            self.ledger.retain("status", status)
+            self.ledger.offer("status", status)
             self._systemd.notify(f"STATUS={status['state']} {status['alarms']}")
 
     def _drain(self) -> None:
         """Wait for the outbox for as long as it shrinks. The network runs on real time."""
-        if self.ledger.publisher:
-            self.ledger.publisher.hurry()
+        for link in self.ledger.links.values():
+            link.hurry()
         deadline_s, before = time.monotonic() + DRAIN_PATIENCE_S, None
         with suppress(Fault):
-            while (depth := self.ledger.outbox.depth()) and time.monotonic() < deadline_s:
+            while (depth := self.ledger.backlog()) and time.monotonic() < deadline_s:
                 if before and depth < before:
                     deadline_s = time.monotonic() + DRAIN_PATIENCE_S
                 before = depth

@@ -135,15 +135,20 @@ def usb_rights(resources: list[str], sysfs: Path, nodes: Path = USB_NODES) -> st
     return f"may open {', '.join(opened)}" if opened else None
 
 
-def host_checks(setup: Setup) -> Iterator[Check]:
+def host_checks(setup: Setup, daemons_link: dict[str, Any] | None) -> Iterator[Check]:
+    """A running daemon knows more of the broker than a probe can: it has the credentials."""
     config = setup.config
 
     def broker() -> str | None:
         if config.mqtt is None:
             return None
+        if daemons_link and daemons_link["problem"]:
+            raise Problem(*daemons_link["problem"])
+        if daemons_link and daemons_link["connected"]:
+            return f"the daemon is connected to {config.mqtt.host}"
         session = Session.open(config.mqtt, f"cavityqc-doctor-{os.getpid()}", None)
         session.close(orderly=True)
-        return f"{config.mqtt.host}:{config.mqtt.port} speaks {session.version.name}"
+        return f"{config.mqtt.host} speaks {session.version.name}"
 
     def clock() -> str:
         if not Host(Clock()).clock_synced():

@@ -61,7 +61,7 @@ class Health:
         try:
             self.telemetry["outbox"] = self._ledger.outbox.depth()
         finally:
-            self._ledger.send_unstored("telemetry", self.telemetry)
+            self._ledger.offer("telemetry", self.telemetry)
         days = setup.config.station.keep_traces_days
         if days and now_s >= self._retention_due_s:
             self._retention_due_s = now_s + RETENTION_ROUND_S
@@ -92,8 +92,9 @@ class Health:
             self._alarms.set(code, _problem(findings, remedy))
 
     def _check_host(self, setup: Setup) -> None:
-        alarms, publisher = self._alarms, self._ledger.publisher
-        alarms.set("broker", publisher.problem if publisher else None)
+        alarms = self._alarms
+        for code, link in self._ledger.links.items():
+            alarms.set(code, link.problem)
         changed = ["the config or a recipe has changed on disk, and the old one is still in use"]
         remedy = "Run `cavityqc config reload`"
         alarms.set("config-changed", _problem(changed * setup.has_changed_on_disk(), remedy))

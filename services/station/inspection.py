@@ -1,19 +1,15 @@
 """One sample from seen to verdict: its measurements, the retest rule, and what is kept of them."""
 
-import base64
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from statistics import fmean
 from typing import Any
 
-import numpy as np
-
 from firmware_host.errors import Fault, Problem
 from firmware_host.methods.procedure import Procedure
 from firmware_host.methods.readings import Evaluation, Readings
 from firmware_host.resonance.meter import Evidence
-from firmware_host.resonance.source import Trace
 from services.station.recipe import Recipe
 from services.station.verdict import Verdict, judge
 
@@ -119,21 +115,3 @@ def _attempt(
 
 def resonance_details(evidence: Evidence) -> dict[str, Any]:
     return {name: asdict(resonance) for name, resonance in evidence.resonances.items()}
-
-
-def pack_traces(evidence: Evidence) -> dict[str, Any]:
-    """Sweeps are linear, so their ends give the axis. Single precision is far under the noise."""
-    return {
-        name: {
-            "start_hz": float(trace.f_hz[0]),
-            "stop_hz": float(trace.f_hz[-1]),
-            "type": (kind := "<c8" if np.iscomplexobj(trace.s21) else "<f4"),
-            "base64": base64.b64encode(trace.s21.astype(kind).tobytes()).decode(),
-        }
-        for name, trace in evidence.traces.items()
-    }
-
-
-def unpack_trace(packed: Mapping[str, Any]) -> Trace:
-    s21 = np.frombuffer(base64.b64decode(packed["base64"]), packed["type"])
-    return Trace(np.linspace(packed["start_hz"], packed["stop_hz"], len(s21)), s21)

@@ -6,7 +6,9 @@ from typing import Any
 
 from firmware_host.clock import Clock
 from firmware_host.errors import BadInput, Fault, Problem
+from services.mqtt.link import Link
 from services.mqtt.publisher import Publisher
+from services.mqtt.sparkplug import EdgeNode
 from services.station.config import Setup
 from services.station.recipe import Recipe
 from services.station.statistics import Tally
@@ -27,6 +29,12 @@ class Ledger:
         offline = self.envelope() | {"time": None, "online": False, "state": "offline"}
         mqtt = setup.config.mqtt
         self.publisher = Publisher(mqtt, setup.state_dir, offline) if mqtt else None
+        self.links: dict[str, Link] = {"broker": self.publisher} if self.publisher else {}
+        """By the code of the alarm that each one raises."""
+        if mqtt and (sparkplug := setup.config.sparkplug):
+            self.links["sparkplug"] = EdgeNode(
+                mqtt, sparkplug, setup.state_dir, self._settings.name
+            )
         self.listeners: list[Callable[[Json], None]] = []
         self.last_result: Json | None = None
         self.stats: Json | None = None
@@ -57,6 +65,8 @@ class Ledger:
             )
         if owner is None:
             self.records.set_state("station", self._settings.name)
+        # A link that is new to this store must mark its place before anything more is measured.
+        self.backlog()
         self.last_result = next(self.records.results(Selection(), newest=1), None)
         self._is_sound = True
 
@@ -79,13 +89,12 @@ class Ledger:
     def refresh_stats(self, lot: str | None, recipe: Recipe) -> None:
         self._publish_stats(lot, recipe, self._tallies(lot, recipe))
 
-    def retain(self, topic: str, body: Json) -> None:
-        if self.publisher:
-            self.publisher.retain(topic, self.envelope() | body)
+    def offer(self, topic: str, body: Json) -> None:
+        for link in self.links.values():
+            link.offer(topic, self.envelope() | body)
 
-    def send_unstored(self, topic: str, body: Json) -> None:
-        if self.publisher and self.publisher.connected:
-            self.publisher.send_unstored(topic, self.envelope() | body)
+    def backlog(self) -> int:
+        return max((link.backlog(self.database) for link in self.links.values()), default=0)
 
     def announce(self, topic: str, body: Json) -> None:
         """Through the outbox, or straight to the broker when the database is what failed."""
@@ -113,4 +122,4 @@ class Ledger:
         for scope, tally in zip(("lot", "recipe"), tallies.values(), strict=True):
             stats |= {f"{scope}_{k}": v for k, v in tally.flat(recipe.file.limits).items()}
         self.stats = stats
-        self.retain("stats", stats)
+        self.offer("stats", stats)

@@ -7,10 +7,11 @@ from typing import Any
 
 from firmware_host.methods.procedure import Procedure
 from services.station.host import Host
-from services.station.inspection import Inspection, pack_traces, resonance_details
+from services.station.inspection import Inspection, resonance_details
 from services.station.recipe import Recipe
 from services.station.result import Result
 from services.store.records import Record
+from services.store.traces import pack_traces
 
 SOFTWARE = f"cavityqc {version('cavityqc')}"
 MAX_DURATION_S = 300.0
@@ -57,11 +58,11 @@ def make_record(
             "time": empty.time,
             "conditions": asdict(empty.conditions),
             "resonances": resonance_details(empty.evidence),
-            "traces": pack_traces(empty.evidence),
+            "traces": pack_traces(empty.evidence.traces),
         }
     return Record(
         result.model_dump(by_alias=True),
         {"attempts": [attempt.detail() for attempt in attempts]},
         documents,
-        {"attempts": [pack_traces(attempt.evidence) for attempt in attempts]},
+        {"attempts": [pack_traces(attempt.evidence.traces) for attempt in attempts]},
     )

@@ -31,7 +31,7 @@ def full_status(station: Station) -> Json:
     publisher, calibration = ledger.publisher, place.procedure.calibration
     broker = publisher and {
         "connected": publisher.connected,
-        "problem": publisher.problem and str(publisher.problem),
+        "problem": (problem := publisher.problem) and [problem.cause, problem.remedy],
     }
     steps = filter(None, (calibration.thru, calibration.empty, *calibration.cavity.values()))
     due = min((step.due for step in steps), default=None)

@@ -86,9 +86,11 @@ class Workplace:
             fixed = [
                 k for k in NEED_A_RESTART if getattr(old.station, k) != getattr(new.station, k)
             ]
-            if fixed or old.mqtt != new.mqtt:
-                what = f"station.{fixed[0]}" if fixed else "[mqtt]"
-                raise BadInput(f"{setup.path}: {what} has changed", "Restart the daemon for that")
+            fixed += [k for k in ("mqtt", "sparkplug", "web") if getattr(old, k) != getattr(new, k)]
+            if fixed:
+                raise BadInput(
+                    f"{setup.path}: `{fixed[0]}` has changed", "Restart the daemon for that"
+                )
             chosen = self.recipe.name if old.station.recipe == new.station.recipe else None
             recipe = setup.recipe(chosen or new.station.recipe)
         except BadInput as error:

@@ -17,7 +17,16 @@ from services.store.records import Records
 
 Progress = Callable[[str], None]
 
-SALVAGED_TABLES = ("results", "details", "traces", "documents", "events", "outbox", "state")
+SALVAGED_TABLES = (
+    "results",
+    "details",
+    "traces",
+    "documents",
+    "events",
+    "outbox",
+    "commands",
+    "state",
+)
 # After this many unreadable rows in a run, the rest of a table is given up.
 MAX_UNREADABLE_RUN = 5000
 

@@ -31,6 +31,7 @@ STEPS = (
     CREATE TABLE outbox (
         n INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT NOT NULL, seq INTEGER, payload TEXT
     );
+    CREATE TABLE commands (id TEXT PRIMARY KEY, reply TEXT);
     CREATE TABLE state (key TEXT PRIMARY KEY, body TEXT NOT NULL);
     """
     + "".join(map(_immutable, ("results", "details", "documents", "events"))),

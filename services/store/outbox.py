@@ -24,6 +24,10 @@ class Outbox:
     def depth(self) -> int:
         return int(self._database.value("SELECT count(*) FROM outbox"))
 
+    def first_unsent_seq(self) -> int | None:
+        seq = self._database.value("SELECT min(seq) FROM outbox")
+        return seq and int(seq)
+
     def newest_result(self) -> str | None:
         payload = self._database.value("SELECT payload FROM results ORDER BY seq DESC LIMIT 1")
         return payload and str(payload)

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from firmware_host.errors import BadInput, Fault
@@ -103,15 +104,20 @@ class Records:
         return int(seq)
 
     def record(self, seq: int) -> Record:
-        def load(table: str, column: str, key: Any) -> Json:
-            body = self._database.value(f"SELECT body FROM {table} WHERE {column} = ?", key)
-            return self._decode(seq, body) if body else {}
-
+        load = partial(self._load, seq)
         (result,) = self.results(Selection(first_seq=seq, last_seq=seq))
         detail = load("details", "seq", seq)
         digests = detail.pop("documents", {})
         documents = {name: load("documents", "digest", key) for name, key in digests.items()}
         return Record(result, detail, documents, load("traces", "seq", seq))
+
+    def bench_documents(self, seqs: Iterable[int]) -> list[Json]:
+        """Each different calibration and set of instruments that these records used."""
+        digests: dict[str, int] = {}
+        for seq in seqs:
+            used = self._load(seq, "details", "seq", seq).get("documents", {})
+            digests |= {used[name]: seq for name in ("bench", "calibration") if name in used}
+        return [self._load(seq, "documents", "digest", digest) for digest, seq in digests.items()]
 
     def state(self, key: str) -> Any:
         body = self._database.value("SELECT body FROM state WHERE key = ?", key)
@@ -133,6 +139,26 @@ class Records:
         sql = "SELECT body FROM events WHERE kind = ? AND seq IS ? ORDER BY n DESC LIMIT ?"
         return [json.loads(body) for (body,) in self._database.rows(sql, kind, seq, newest)][::-1]
 
+    def claim_command(self, command_id: str) -> tuple[bool, Json | None]:
+        """Whether this id is new, and if not, the reply that it got. A claim outlives a crash."""
+        with self._database.transaction() as db:
+            is_new = db.execute(
+                "INSERT OR IGNORE INTO commands (id) VALUES (?)", (command_id,)
+            ).rowcount
+            (reply,) = db.execute(
+                "SELECT reply FROM commands WHERE id = ?", (command_id,)
+            ).fetchone()
+        return bool(is_new), reply and json.loads(reply)
+
+    def settle_command(self, command_id: str, reply: Json) -> None:
+        with self._database.transaction() as db:
+            db.execute("UPDATE commands SET reply = ? WHERE id = ?", (to_json(reply), command_id))
+
+    def suspicions(self) -> Callable[[int], list[str]]:
+        """A function from a `seq` to the reasons, if any, for which it is in doubt."""
+        doubts = self.events("suspect")
+        return lambda seq: [d["why"] for d in doubts if d["first_seq"] <= seq <= d["last_seq"]]
+
     def drop_traces(self, before_time: str, keep_unsent: bool, limit: int = 500) -> int:
         """Retention. It looks at the oldest traces only, so its cost stays flat."""
         unsent = "AND seq NOT IN (SELECT seq FROM outbox WHERE seq IS NOT NULL)"
@@ -143,6 +169,10 @@ class Records:
                 f" WHERE time < ? {unsent if keep_unsent else ''})",
                 (limit, before_time),
             ).rowcount
+
+    def _load(self, seq: int, table: str, column: str, key: Any) -> Json:
+        body = self._database.value(f"SELECT body FROM {table} WHERE {column} = ?", key)
+        return self._decode(seq, body) if body else {}
 
     def _decode(self, seq: int, stored: str | bytes) -> Json:
         try:

@@ -27,7 +27,7 @@ def assert_reads_true(bench, analyzer, points=101):
     assert np.abs(trace.s21 - bench.path.s21(trace.f_hz)).max() < 1e-3
 
 
-@pytest.mark.parametrize("model", ["pna", "ena", "znb", "znle"])
+@pytest.mark.parametrize("model", ["pna", "ena", "znb", "znle", "cmt", "siglent"])
 def test_each_dialect_sweeps_and_reads_one_frequency(connect, model):
     bench, analyzer = connect(model)
     for points in (1601, 11):
@@ -72,3 +72,22 @@ def test_trouble_is_a_fault_and_the_next_sweep_is_right(connect, trouble):
         analyzer.sweep(9e9, 9.1e9, 101)
     bench.analyzer.plugged = True
     assert_reads_true(bench, analyzer)
+
+
+def test_a_user_can_describe_another_analyzer(connect):
+    custom = {
+        "set_up": ["CALC:PAR:DEF S21", "TRIG:SOUR BUS"],
+        "bandwidth": "SENSe:BANDwidth {hz}",
+        "fixed": "SENS:FREQ:SPAN 0",
+        "tune": "SENS:FREQ:CENT {hz}",
+        "fire": "TRIG:SING",
+        "data": "CALC:TRAC:DATA:SDAT?",
+        "axis": "SENS:FREQ:DATA?",
+        "binary": False,
+    }
+    assert_reads_true(*connect("ena", dialect="custom", custom=custom))
+    for tune in ("CW {hz}\n*RST", "CW {hz.real}", "CW"):
+        with pytest.raises(ValueError, match="one line"):
+            AnalyzerSettings(
+                resource="TCPIP0::h::1::SOCKET", dialect="custom", custom=custom | {"tune": tune}
+            )

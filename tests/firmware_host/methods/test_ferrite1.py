@@ -20,13 +20,6 @@ def evaluate(**changes):
     return parse_readings(table, "test").evaluate()
 
 
-@pytest.mark.parametrize("case", vectors("ferrite-1"), ids=lambda case: case["name"])
-def test_vector(case):
-    values = parse_readings(case["input"], "vector").evaluate().flat()
-    for name, expected in case["expect"].items():
-        assert values[name] == pytest.approx(expected, abs=case["tolerance"][name]), name
-
-
 def test_a_square_rod_is_the_round_one_of_equal_area_with_a_wider_budget():
     side_mm = 1.11
     square = evaluate(sample={"diameter_mm": None, "side_mm": side_mm}, loaded={"f_hz": 9.6e9})

@@ -43,6 +43,26 @@ def test_rods_read_true(tmp_path, recipe, analyzer, rods):
     assert exported == [line["result"]["eps_real"] for line in lines]
 
 
+@pytest.mark.parametrize("method", ["ferrite-2", "fixed-frequency"])
+def test_other_methods_run_in_the_demo(tmp_path, method):
+    done = cavityqc(
+        "demo",
+        "--fast",
+        "--json",
+        "--method",
+        method,
+        "--rods",
+        5,
+        "--seed",
+        3,
+        "--state-dir",
+        tmp_path,
+    )
+    assert_true_verdicts(map(json.loads, done.stdout.splitlines()))
+    assert done.stdout.count(f'"method": "{method}"') == 5
+    assert ("Move the rod" if method == "ferrite-2" else "turn the disc") in done.stderr
+
+
 def test_200_rods_with_every_fault(tmp_path):
     options = ("--rods", 200, "--seed", 11, "--state-dir", tmp_path)
     done = cavityqc("demo", "--fast", "--faults", "--json", *options)

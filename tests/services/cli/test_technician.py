@@ -31,6 +31,11 @@ def supply_is_on(config):
         return wire.recv(16) == b"1\n"
 
 
+def use_hands(bench, word):
+    print(word, file=bench.stdin, flush=True)
+    next(line for line in bench.stderr if line.startswith(f"Done: {word}"))
+
+
 def test_run_against_simulate(tmp_path, broker, stack):
     subscriber, config = broker.subscribe(), tmp_path / "station.toml"
     bench = stack.enter_context(background("simulate", tmp_path, "--broker", broker.address))
@@ -72,10 +77,6 @@ def test_commissioning_by_hand(tmp_path, stack):
     bench.stdout.readline()
     at = ("--config", tmp_path / "station.toml")
 
-    def hands(word):
-        print(word, file=bench.stdin, flush=True)
-        next(line for line in bench.stderr if line.startswith(f"Done: {word}"))
-
     def checks():
         return {check["name"]: check for check in json_lines("doctor", *at, status=1)}
 
@@ -88,16 +89,16 @@ def test_commissioning_by_hand(tmp_path, stack):
     wait_for(lambda: state(tmp_path) == "fault")
     assert "Remedy: Run `cavityqc calibrate`" in cavityqc("status", *at).stdout
     assert "no thru" in cavityqc("calibrate", *at, input="\n", status=1).stderr
-    hands("thru")
+    use_hands(bench, "thru")
     assert "The thru loses" in cavityqc("calibrate", "thru", *at, input="\n").stdout
-    hands("cavity")
+    use_hands(bench, "cavity")
     assert json_lines("calibrate", "empty", "--yes", *at)[0]["calibration_revision"] == 2
     cavityqc("resume", *at)
     wait_for(lambda: state(tmp_path) == "ready")
 
-    hands("reference")
+    use_hands(bench, "reference")
     assert "passed" in cavityqc("measure", "--reference", *at).stdout
-    hands("sample")
+    use_hands(bench, "sample")
     assert json_lines("lot", "A<b>'1", *at) == [{"lot": "A<b>'1"}]
     assert "nearest valid value is 'garnet'" in cavityqc("recipe", "garnt", *at, status=2).stderr
     assert "* garnet" in cavityqc("recipe", *at).stdout
@@ -105,13 +106,52 @@ def test_commissioning_by_hand(tmp_path, stack):
     assert json_lines("results", "--lot", "A<b>'1", *at) == [result]
     assert "Reloaded" in cavityqc("config", "reload", *at).stdout
 
-    hands("remove")
+    use_hands(bench, "remove")
     support = tmp_path / "support.json"
     subprocess.run([bench.args[0], "doctor", *at, "--support", support], capture_output=True)
     content = json.loads(support.read_text())
     failed = {check["name"] for check in content["checks"] if check["outcome"] == "failed"}
     assert failed <= {"clock"}
     assert content["results"] == [result]
+
+
+def test_a_disc_measured_at_the_terminal(tmp_path, stack):
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
+    bench = stack.enter_context(
+        background("simulate", tmp_path, "--manual", "--method", "fixed-length", **pipes)
+    )
+    bench.stdout.readline()
+    at = ("--config", tmp_path / "station.toml")
+    stack.enter_context(background("run", *at))
+    wait_for(lambda: state(tmp_path) == "fault")
+    for word, step in (("thru", "thru"), ("cavity", "empty")):
+        use_hands(bench, word)
+        cavityqc("calibrate", step, "--yes", *at)
+    assert json_lines("home", *at) == [{"axes_mm": {"piston": 0}}]
+    assert "1.0" in cavityqc("move", "1,001", *at).stdout
+    assert json_lines("jog", "-0.5", *at)[0]["axes_mm"]["piston"] == pytest.approx(0.5, abs=0.005)
+    assert "soft limits" in cavityqc("move", 30, *at, status=2).stderr
+    cavityqc("resume", *at)
+    wait_for(lambda: state(tmp_path) == "ready")
+    assert "pause" in cavityqc("jog", 1, *at, status=2).stderr
+    assert "thickness_mm" in cavityqc("measure", "D", "--size", "thick_mm=7", *at, status=2).stderr
+
+    measure = stack.enter_context(
+        background("measure", "D", "--size", "thickness_mm=7", "--json", *at, **pipes)
+    )
+    assert "Put the sample in the fixture" in measure.stderr.readline()
+    assert "Waiting" in cavityqc("status", *at).stdout
+    use_hands(bench, "sample")
+    for number in (2, 3, 4):
+        print(file=measure.stdin, flush=True)
+        assert (
+            f"turn the disc over on the piston, and close it ({number} of 4)"
+            in measure.stderr.readline()
+        )
+    print(file=measure.stdin, flush=True)
+    result = json.loads(measure.stdout.readline())
+    assert (result["measurements"], result["thickness_mm"]) == (4, 7)
+    assert result["eps_real"] == pytest.approx(2.06, rel=0.04)
 
 
 def test_the_commands_on_stored_results(station, tmp_path):

@@ -24,6 +24,7 @@ def load(tmp_path):
 def test_the_examples_commented_keys_are_all_real(load):
     uncommented = re.sub(r"(?m)^# (\[\w+\]$|\w+ = )", r"\1", EXAMPLE)
     config = load(uncommented).config
+    assert config.mqtt.tls and config.sparkplug.primary_host
     assert config.model_fields_set >= {"barcode", "ambient", "reference", "empty", "gpio"}
     assert config.analyzer == load(EXAMPLE).config.analyzer
     assert config.model_fields_set <= set(Config.model_fields)

@@ -1,0 +1,165 @@
+"""A Sparkplug B 3.0 edge node, on a connection of its own because it needs its own will."""
+
+import json
+import time
+from contextlib import closing, suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from firmware_host.errors import Fault
+from services.mqtt.link import GOODBYE_S, Link
+from services.mqtt.schema import field_kinds
+from services.mqtt.session import Session, Will
+from services.mqtt.settings import MqttSettings, SparkplugSettings
+from services.mqtt.sparkplug_codec import REBIRTH, Metric, asks_for_rebirth, encode
+from services.store.database import Database
+from services.store.outbox import Outbox
+from services.store.records import Json, Records, Selection
+
+GROUPS = ("result", "status", "stats", "telemetry")
+BATCH = 20
+SENT_KEY, BD_SEQ_KEY = "sparkplug sent", "sparkplug bdSeq"
+
+
+def _now_ms() -> int:
+    return time.time_ns() // 10**6
+
+
+def _metrics(topic: str, payload: Json, time_ms: int, is_historical: bool = False) -> list[Metric]:
+    return [
+        Metric(f"{topic.title()}/{name}", kind, payload.get(name), time_ms, is_historical)
+        for name, kind in field_kinds(topic).items()
+    ]
+
+
+def _sent_seq(database: Database) -> int:
+    """Switched on for the first time, it starts with what the JSON topics have not sent."""
+    records = Records(database)
+    if (sent := records.state(SENT_KEY)) is None:
+        sent = (Outbox(database).first_unsent_seq() or records.last_seq() + 1) - 1
+        records.set_state(SENT_KEY, sent)
+    return int(sent)
+
+
+class EdgeNode(Link):
+    def __init__(
+        self, mqtt: MqttSettings, settings: SparkplugSettings, state_dir: Path, station: str
+    ) -> None:
+        self._mqtt, self._primary_host = mqtt, settings.primary_host
+        self._topic = f"spBv1.0/{settings.group}/{{}}/{settings.node or station}".format
+        super().__init__(state_dir, self._topic(""))
+        self._current: dict[str, Json] = {}
+        self._death = b""
+        self._bd_seq = self._seq = self._host_time_ms = 0
+
+    def offer(self, topic: str, payload: dict[str, Any]) -> None:
+        self._current[topic] = payload
+        self.wake()
+
+    def backlog(self, database: Database) -> int:
+        return Records(database).last_seq() - _sent_seq(database)
+
+    def connect(self) -> Session:
+        with closing(Database(self.state_dir)) as database:
+            records = Records(database)
+            last = records.state(BD_SEQ_KEY)
+            self._bd_seq = 0 if last is None else (last + 1) % 256
+            self._death = encode(_now_ms(), [self._bd_seq_metric()], seq=None)
+            will = Will(self._topic("NDEATH"), self._death, retain=False)
+            session = Session.open(self._mqtt, self.client_id, will)
+            records.set_state(BD_SEQ_KEY, self._bd_seq)
+        return session
+
+    def serve(self, session: Session) -> None:
+        with closing(Database(self.state_dir, durable=False)) as database:
+            self._run_session(session, database)
+        death, deadline_s = (
+            session.publish(self._topic("NDEATH"), self._death),
+            time.monotonic() + GOODBYE_S,
+        )
+        while death not in dict(self.pump(session, 0.1)) and time.monotonic() < deadline_s:
+            pass
+
+    def _run_session(self, session: Session, database: Database) -> None:
+        """Until the daemon stops, or the primary host goes offline."""
+        records, sent = Records(database), _sent_seq(database)
+        # Data is QoS 0. A SUBACK behind it proves that the broker has read it.
+        receipt: int | None = session.subscribe(self._topic("NCMD"))
+        if self._primary_host:
+            session.subscribe(f"spBv1.0/STATE/{self._primary_host}")
+        may_speak, reported, born_at_seq = self._primary_host is None, None, 0
+        while not self.stopping.is_set():
+            acks = dict(self.pump(session, 1.0))
+            if refusal := next(filter(None, acks.values()), None):
+                remedy = "Allow its NCMD and STATE topics in the broker's ACL"
+                raise Fault(
+                    "sparkplug", f"The broker refused the Sparkplug node: {refusal}", remedy
+                )
+            if receipt in acks:
+                receipt = None
+                records.set_state(SENT_KEY, sent)
+                self.mark_healthy()
+            while session.messages:
+                message = session.messages.popleft()
+                if message.topic == self._topic("NCMD"):
+                    if asks_for_rebirth(bytes(message.payload)) and not message.retain:
+                        reported = None
+                elif (online := self._host_state(bytes(message.payload))) is not None:
+                    if may_speak and not online:
+                        return
+                    may_speak = online
+            if not may_speak:
+                continue
+            if reported is None:
+                reported, born_at_seq = self._announce_birth(session, records)
+            self._report_changes(session, reported)
+            batch = Selection(first_seq=sent + 1, last_seq=sent + BATCH)
+            if receipt is None and (results := list(records.results(batch))):
+                for result in results:
+                    time_ms = round(1000 * datetime.fromisoformat(result["time"]).timestamp())
+                    self._send(
+                        session,
+                        "NDATA",
+                        _metrics("result", result, time_ms, result["seq"] <= born_at_seq),
+                    )
+                sent, receipt = results[-1]["seq"], session.subscribe(self._topic("NCMD"))
+
+    def _host_state(self, payload: bytes) -> bool | None:
+        """None for a message that is malformed, or older than one already seen."""
+        with suppress(ValueError, KeyError, TypeError, RecursionError):
+            state = json.loads(payload)
+            if isinstance(state["online"], bool) and state["timestamp"] >= self._host_time_ms:
+                self._host_time_ms = state["timestamp"]
+                return state["online"]
+        return None
+
+    def _announce_birth(self, session: Session, records: Records) -> tuple[dict[str, Json], int]:
+        newest = next(records.results(Selection(), newest=1), {})
+        reported, now_ms, self._seq = self._current.copy(), _now_ms(), 0
+        metrics = [self._bd_seq_metric(), Metric(REBIRTH, "boolean", False, now_ms)]
+        for topic in GROUPS:
+            metrics += _metrics(
+                topic, newest if topic == "result" else reported.get(topic, {}), now_ms
+            )
+        self._send(session, "NBIRTH", metrics)
+        return reported, newest.get("seq", 0)
+
+    def _report_changes(self, session: Session, reported: dict[str, Json]) -> None:
+        changed, now_ms = [], _now_ms()
+        for topic, payload in self._current.copy().items():
+            before, reported[topic] = _metrics(topic, reported.get(topic, {}), now_ms), payload
+            changed += [
+                new
+                for old, new in zip(before, _metrics(topic, payload, now_ms), strict=True)
+                if old != new
+            ]
+        if changed:
+            self._send(session, "NDATA", changed)
+
+    def _send(self, session: Session, kind: str, metrics: list[Metric]) -> None:
+        session.publish(self._topic(kind), encode(_now_ms(), metrics, self._seq), qos=0)
+        self._seq = (self._seq + 1) % 256
+
+    def _bd_seq_metric(self) -> Metric:
+        return Metric("bdSeq", "integer", self._bd_seq, _now_ms())

@@ -1,0 +1,1 @@
+"""The station's screen, and reports."""
