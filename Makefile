@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Debian puts mosquitto where an ordinary user's PATH does not look.
 export PATH := $(PATH):/usr/sbin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/.installed
 	@command -v mosquitto >/dev/null || $(MAKE) --no-print-directory .venv/.broker \
@@ -16,6 +16,10 @@ test: .venv/.dev tests/peers/node_modules/.installed
 	@scripts/need systemd-analyze systemd
 	@scripts/need chromedriver chromium chromium-driver fonts-dejavu-core
 	$(BIN)/pytest -n 2 $(ARGS)
+
+bench: .venv/.dev
+	@scripts/need mosquitto mosquitto
+	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

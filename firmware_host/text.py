@@ -2,10 +2,13 @@
 
 import codecs
 import re
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from firmware_host.errors import BadInput
 
+PIECE_BYTES = 2**16
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,7 +22,9 @@ PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": No
 def read_text(path: Path, max_bytes: int) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
+            # In pieces: one read would reserve the whole limit, and a pipe has no size to ask for.
+            pieces = iter(partial(file.read, PIECE_BYTES), b"")
+            raw = b"".join(islice(pieces, max_bytes // PIECE_BYTES + 1))
     except OSError as error:
         raise BadInput(
             f"{path}: cannot be read ({error.strerror})", "Check the path and its permissions"

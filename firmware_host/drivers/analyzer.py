@@ -12,7 +12,8 @@ from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
 from firmware_host.resonance.source import Law, Trace
 from firmware_host.schema import one_of
 
-POINTS_IN_READING = 4
+# A point costs a sixtieth of what a reading does, so averaging is cheap.
+POINTS_IN_READING = 16
 
 
 class AnalyzerSettings(ScpiSettings):

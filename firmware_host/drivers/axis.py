@@ -26,6 +26,8 @@ CREEP_MM_PER_S = 0.1
 # The most that the axis moves towards the sample while its position is unknown.
 RELEASE_MM = 0.2
 HOMING_LEG_MM = 4.0
+# The limit switch must let go within this distance.
+LIMIT_RELEASE_MM = 0.5
 # The driver needs some microseconds after DIR, and milliseconds after ENABLE.
 WAKE_S = 0.003
 HOME_REPEATS_MM = 0.003
@@ -69,7 +71,8 @@ class Axis:
         self._devices: dict[str, Any] = {}
         self._steps: int | None = None
         self._gauge_at_home_mm = 0.0
-        self._is_stopped = False
+        self._halt: tuple[str, str] | None = None
+        """A cause and a remedy. It keeps the motor still until a person resets it."""
         self.screw: Screw | None = None
         self.position_mm: float | None = None
         """None until the axis is homed, and again after any fault."""
@@ -94,7 +97,7 @@ class Axis:
 
     def reset_stop(self) -> None:
         """Releasing an emergency stop must not be enough to start the motor."""
-        self._is_stopped = False
+        self._halt = None
 
     def home(self) -> None:
         """Find the switch at speed, then again at a creep. Zero is where it lets go."""
@@ -223,7 +226,7 @@ class Axis:
             due_s = clock.monotonic_s()
             for done, period_s in enumerate((self._step_mm / speeds).tolist()):
                 if done % look_every == 0:
-                    self._require_no_stop()
+                    self._require_no_halt(count < 0 and done * self._step_mm > LIMIT_RELEASE_MM)
                     self._pulse()
                     if until and self._is(*until):
                         return sign * done
@@ -235,13 +238,19 @@ class Axis:
                 step.state = False
         return count
 
-    def _require_no_stop(self) -> None:
-        self._is_stopped = self._is_stopped or self._lasts(self._emergency_stop)
-        if self._is_stopped:
-            raise self._fault(
+    def _require_no_halt(self, is_well_away_from_limit: bool) -> None:
+        if self._lasts(self._emergency_stop):
+            self._halt = (
                 "was halted by the emergency stop",
                 "Release the stop, then hold `confirm` or run `cavityqc home`",
             )
+        elif is_well_away_from_limit and self._is("limit", True):
+            self._halt = (
+                "is on its limit switch although it was sent towards home",
+                "Check `reversed` and the switch's wiring, then run `cavityqc home`",
+            )
+        if self._halt:
+            raise self._fault(*self._halt)
 
     def _tripped(self, switch: str) -> bool:
         with gpio_faults():

@@ -27,6 +27,7 @@ LEVEL_Q_U_PERCENT = 5.0
 class DielectricProcedure(LabProcedure):
     readings: ClassVar[type[DielectricReadings]]
     turn: ClassVar[str]
+    ways_to_q: ClassVar[tuple[str, ...]] = ("bandwidth", "level")
     has_companions: ClassVar[bool] = True
     """Whether the model predicts other modes, by which to recognise the wanted one."""
 
@@ -58,8 +59,6 @@ class DielectricProcedure(LabProcedure):
         self.readings.check_sizes(self.cavity, sample)
         if sample.eps_guess is None:
             raise BadInput("sample.eps_guess is missing", "Give the material's rough ε′")
-        if self.cavity.q_from == "level" and not self.has_empty:
-            raise BadInput("Q from the level needs an empty resonance", "Remove cavity.q_from")
         low_hz, high_hz = self.rig.band_hz
         for name, mode in (
             ("empty", self.geometry(sample).empty),

@@ -14,10 +14,13 @@ from firmware_host.methods.readings import (
     values_of,
 )
 from firmware_host.physics.gyrotropic import circular_permeabilities
+from firmware_host.physics.uncertainty import rectangular
 from firmware_host.physics.waves import J1_ZEROS, wavenumber_per_mm
 from firmware_host.schema import Strict
 
 PEAKS = ("empty", "lower", "upper")
+# μ″⊥ is measured at one frequency and used at another. It goes as a power of f, of either sign.
+MAX_DISPERSION_POWER = 3.0
 
 
 class SecondCavity(Strict):
@@ -69,9 +72,13 @@ class Ferrite2Readings(RodReadings):
             if abs(settled - before) < 1e-7:
                 break
 
+        detuning = abs(values["loaded.f_hz"] / values["e110.empty.f_hz"] - 1)
+        change_u = rectangular(MAX_DISPERSION_POWER * detuning * abs(settled.imag))
+        inputs["dispersion.mu_imag"] = (0.0, change_u)
+
         def model(values: Values) -> tuple[float, float]:
             mu_perp, _ = _permeability(values, settled)
-            return solve_rod(values, mu_perp.real, -mu_perp.imag)
+            return solve_rod(values, mu_perp.real, values["dispersion.mu_imag"] - mu_perp.imag)
 
         budget = self.budget(model, inputs)
         plus, minus = (1 / inverse for inverse in inverses)

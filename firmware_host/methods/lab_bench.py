@@ -1,7 +1,7 @@
 """The bench work that all methods share in which a sample is sized, placed and turned by hand."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.dielectric import MIN_INSERTION_LOSS_DB, MIN_REPEATS
@@ -18,6 +18,7 @@ class LabProcedure(Procedure[Any, Any]):
     # These standards leave the climate to the instruments' own manuals.
     temperature_range_c = humidity_range_percent = pressure_range_kpa = ANYTHING
     min_empty_q = 0
+    ways_to_q: ClassVar[tuple[str, ...]] = ("bandwidth",)
 
     @property
     def is_8_623(self) -> bool:
@@ -39,6 +40,11 @@ class LabProcedure(Procedure[Any, Any]):
     def check(self, sample: Any) -> None:
         if self.is_8_623 and self.repeats(sample) < MIN_REPEATS:
             raise BadInput("sample.repeats is too few", f"The standard asks for {MIN_REPEATS}")
+        if self.cavity.q_from not in self.ways_to_q:
+            raise BadInput(
+                f"{self.name} cannot take Q from the {self.cavity.q_from}",
+                f"Set cavity.q_from to {' or '.join(self.ways_to_q)}",
+            )
 
     def track_empty(self) -> float | None:
         # The empty resonance is where it is expected only with the piston at rest.

@@ -23,6 +23,7 @@ DETUNING_POINTS, DETUNING_WIDTHS = 25, 3.0
 
 
 class PistonProcedure(DielectricProcedure):
+    ways_to_q = ("bandwidth", "length", "level")
     axis_name: ClassVar[str] = "piston"
     needs_axis: ClassVar[bool] = False
     may_hold_frequency: ClassVar[bool] = False

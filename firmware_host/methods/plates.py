@@ -130,6 +130,7 @@ class PlatesProcedure(DielectricProcedure):
     name = "plates"
     readings = PlatesReadings
     has_empty = False
+    ways_to_q = ("bandwidth",)
     turn = "Lift the upper plate, turn the sample over, centre it, and lower the plate"
 
     def check(self, sample: Puck) -> None:

@@ -274,13 +274,13 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
 
 
 def reading_of(resonance: Resonance, cable_u_db: float = 0.0) -> dict[str, Any]:
-    afc, swept = resonance.afc, resonance.swept
+    afc = resonance.afc
     return {
         "f_hz": afc.f_hz,
         # The standard asks the counter for 1e-7.
         "f_u_hz": math.hypot(afc.f_u_hz, rectangular(1e-7 * afc.f_hz)),
         "q_loaded": afc.q_loaded,
-        "q_u_percent": 100 * math.hypot(afc.q_loaded_u, swept.q_loaded_u) / afc.q_loaded,
+        "q_u_percent": 100 * afc.q_loaded_u / afc.q_loaded,
         "insertion_loss_db": resonance.insertion_loss_db,
         "insertion_loss_u_db": math.hypot(THRU_U_DB, resonance.insertion_loss_u_db, cable_u_db),
     }

@@ -169,11 +169,11 @@ class ReentrantProcedure(LabProcedure):
         return {"piston": self.piston.position_for_mm(self.sample.thickness_mm)}
 
     def check(self, sample: CapacitorDisc) -> None:
-        if self.cavity.length_mm is None or self.repeats(sample) > 1:
-            raise BadInput(
-                "cavity.length_mm is missing, or sample.repeats is above 1",
-                "Give the gap at which the disc is loaded; use [retest] for repeats",
-            )
+        super().check(sample)
+        if self.cavity.length_mm is None:
+            raise BadInput("cavity.length_mm is missing", "Give the gap at which a disc is loaded")
+        if self.repeats(sample) > 1:
+            raise BadInput("sample.repeats is above 1", "Use [retest] to measure a disc again")
         for gap_mm in (self.cavity.length_mm, sample.thickness_mm + sample.air_gap_mm):
             self.piston.require_reach(gap_mm, sample.thickness_mm)
             self.cavity.capacitance_pf(gap_mm)

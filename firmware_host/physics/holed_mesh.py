@@ -47,6 +47,7 @@ _LOWER = (_J >= 0) & (_I >= _J)
 SIZE = int(_GRID.max()) + 1
 BANDWIDTH = int((_I - _J)[_LOWER].max())
 _BAND_SLOTS = (_J * (BANDWIDTH + 1) + _I - _J)[_LOWER]
+_LOWER_PLACES = np.flatnonzero(_LOWER)
 IN_ROD = (_ROWS < ALONG_ROD) & (_COLUMNS < ACROSS_ROD)
 
 
@@ -107,13 +108,22 @@ def _line_integral(mass: Array, nodes: Array) -> float:
 
 def to_band(blocks: Array) -> Array:
     """Sum element matrices into LAPACK's lower band storage."""
-    summed = np.bincount(_BAND_SLOTS, blocks[_LOWER], SIZE * (BANDWIDTH + 1))
+    summed = np.bincount(_BAND_SLOTS, blocks.take(_LOWER_PLACES), SIZE * (BANDWIDTH + 1))
     return summed.reshape(SIZE, BANDWIDTH + 1).T.astype(float, copy=False)
+
+
+def times_field(blocks: Array, field: Array, among: NDArray[np.bool_]) -> Array:
+    """The product with a field of the matrix that these elements' blocks add up to."""
+    unknowns = _UNKNOWNS[among]
+    products = blocks @ np.append(field, 0.0)[unknowns][:, :, None]
+    return np.bincount(unknowns.ravel() + 1, products.ravel(), SIZE + 1)[1:].astype(
+        float, copy=False
+    )
 
 
 def element_energies(blocks: Array, field: Array) -> Array:
     local = np.append(field, 0.0)[_UNKNOWNS]
-    energies: Array = np.einsum("ei,eij,ej->e", local, blocks, local)
+    energies: Array = (local[:, None, :] @ blocks @ local[:, :, None]).ravel()
     return energies
 
 

@@ -8,19 +8,19 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
-from scipy.linalg.blas import dsbmv
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from firmware_host.errors import BadInput
 from firmware_host.physics.closed_cavity import ClosedCavity
 from firmware_host.physics.holed_mesh import (
-    BANDWIDTH,
     IN_ROD,
     SIZE,
     Array,
     Mesh,
     Shape,
     element_energies,
+    times_field,
     to_band,
 )
 from firmware_host.physics.waves import J0_FIRST_ZERO, Mode, frequency_hz, wavenumber_per_mm
@@ -36,21 +36,21 @@ def _unconfined() -> BadInput:
     )
 
 
-def _lowest_eigenpair(stiffness: Array, weight: Array) -> tuple[float, Array]:
+def _lowest_eigenpair(
+    stiffness: Array, weight: Array, among: NDArray[np.bool_]
+) -> tuple[float, Array]:
     """Inverse iteration. The Cholesky step fails unless the answer is the fundamental mode."""
-    weight_band = to_band(weight)
-    try:
-        factor = cholesky_banded(to_band(stiffness), lower=True, check_finite=False)
-    except LinAlgError:
-        raise _unconfined() from None
-    load = np.ones(SIZE)
+    factor, failed = dpbtrf(to_band(stiffness), lower=True, overwrite_ab=True)
+    if failed:
+        raise _unconfined()
+    load, weight = np.ones(SIZE), weight[among]
     for _ in range(300):
-        field = cho_solve_banded((factor, True), load, check_finite=False)
-        weighted = dsbmv(BANDWIDTH, 1.0, weight_band, field, lower=1)
+        field = dpbtrs(factor, load, lower=True)[0]
+        weighted = times_field(weight, field, among)
         norm_squared = field @ weighted
         eigenvalue = field @ load / norm_squared
         residual = np.linalg.norm(load - eigenvalue * weighted) / np.linalg.norm(load)
-        if residual < 1e-7:
+        if residual < 1e-6:
             return float(eigenvalue), field
         load = weighted / math.sqrt(norm_squared)
     raise _unconfined()
@@ -81,7 +81,9 @@ def _hole_effects(radius_mm: float, length_mm: float, hole_radius_mm: float) -> 
     mesh = Mesh(Shape(radius_mm, length_mm, hole_radius_mm, *rod_of_air))
     k_closed = J0_FIRST_ZERO / radius_mm
     shift = 0.99 * k_closed**2
-    above_shift, field = _lowest_eigenpair(mesh.curl - shift * mesh.mass, mesh.mass)
+    above_shift, field = _lowest_eigenpair(
+        mesh.curl - shift * mesh.mass, mesh.mass, IN_ROD | ~IN_ROD
+    )
     k = math.sqrt(shift + above_shift)
     wall_factor = _mode(mesh, field, frequency_hz(k), 1, 1, 1).wall_factor_per_mm
     return k / k_closed - 1, wall_factor / (1 / radius_mm + 1 / length_mm) - 1
@@ -118,7 +120,7 @@ def solve_permittivity(shape: Shape, f_hz: float, mu: float, air: float) -> Mode
     k, start = wavenumber_per_mm(f_hz), 1 / (0.97 * closed.eps_real)
     mesh = Mesh(shape)
     stiffness = mesh.curl * _per_element(start, 1 / air) - k**2 * mesh.mass * _per_element(mu, 1)
-    below_start, field = _lowest_eigenpair(stiffness, mesh.curl * _per_element(1, 0))
+    below_start, field = _lowest_eigenpair(stiffness, mesh.curl, IN_ROD)
     if below_start >= start:
         raise _unconfined()
     eps = 1 / (start - below_start)

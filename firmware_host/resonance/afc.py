@@ -53,8 +53,16 @@ class AfcResult:
 class _Point:
     time_s: float
     f_hz: float
-    value: float
-    """A balance's level, or the variance in Hz² of a lock's readings."""
+
+
+@dataclass(frozen=True)
+class _Balance(_Point):
+    level: float
+
+
+@dataclass(frozen=True)
+class _Lock(_Point):
+    readings: tuple[_Point, ...]
 
 
 class Afc:
@@ -85,14 +93,14 @@ class Afc:
         peak_hz, _ = self.centre(swept.f_hz)
         balance = self._balance(peak_hz)
         # The detector's response to the step sets the loop's gain.
-        response = math.log(self._read(peak_hz) / balance.value)
+        response = math.log(self._read(peak_hz) / balance.level)
         if response < 0.1:
             raise LockLost("taking the 3 dB step out does not raise the level")
         gain = self._source.step_db * math.log(10) / 10 / response
 
-        first = self._lock(peak_hz, -1, balance.value, gain, tolerance)
-        upper = self._lock(first.f_hz + 2 * self._half_width_hz, 1, balance.value, gain, tolerance)
-        again = self._lock(upper.f_hz - 2 * self._half_width_hz, -1, balance.value, gain, tolerance)
+        first = self._lock(peak_hz, -1, balance.level, gain, tolerance)
+        upper = self._lock(first.f_hz + 2 * self._half_width_hz, 1, balance.level, gain, tolerance)
+        again = self._lock(upper.f_hz - 2 * self._half_width_hz, -1, balance.level, gain, tolerance)
         drift = (again.f_hz - first.f_hz) / (again.time_s - first.time_s)
         f1_hz, f2_hz = first.f_hz + drift * (upper.time_s - first.time_s), upper.f_hz
         if f2_hz <= f1_hz:
@@ -105,14 +113,14 @@ class Afc:
         f_hz, half_width_hz = _unfold(f1_hz, f2_hz, at_one_instant(balance), step, swept.shape)
         closing = self._balance(f_hz + drift * (self._clock.monotonic_s() - upper.time_s))
         before, after = (
-            math.log(point.value) * gain
+            math.log(point.level) * gain
             - math.log(_power(swept.shape, (at_one_instant(point) - f_hz) / half_width_hz))
             for point in (balance, closing)
         )
         if abs(after - before) > MAX_LEVEL_CHANGE + 4 * swept.noise / swept.amplitude:
             raise LockLost(f"the peak's level changed by {4.343 * (after - before):+.2f} dB")
 
-        scatter_hz = math.sqrt(fmean(lock.value for lock in (first, upper, again)))
+        scatter_hz = _scatter_hz((first, upper, again), drift)
         f_u_hz = scatter_hz * math.sqrt(1.5 / READINGS_IN_LOCK) / 2
         # The balance is read at twice the lock points' power, and moves both of them.
         width_u_hz = math.hypot(f_u_hz, scatter_hz / math.sqrt(2 * BALANCE_READINGS))
@@ -138,35 +146,44 @@ class Afc:
             raise LockLost("no signal comes through")
         return level
 
-    def _balance(self, f_hz: float) -> _Point:
+    def _balance(self, f_hz: float) -> _Balance:
         levels, times_s = [], []
         for _ in range(BALANCE_READINGS):
             levels.append(self._read(f_hz, attenuated=True))
             times_s.append(self._clock.monotonic_s())
-        return _Point(fmean(times_s), f_hz, fmean(levels))
+        return _Balance(fmean(times_s), f_hz, fmean(levels))
 
     def _lock(
         self, f_hz: float, polarity: int, balance: float, gain: float, tolerance: float
-    ) -> _Point:
+    ) -> _Lock:
         """Integrate the error until it stays small. At a lock point it is in half-widths."""
         start_hz, slips = f_hz, 0
-        locked: list[tuple[float, float]] = []
+        locked: list[_Point] = []
         for _ in range(MAX_READINGS_TO_LOCK):
             error = gain * math.log(self._read(f_hz) / balance)
             f_hz += polarity * self._half_width_hz * max(-1.0, min(1.0, error))
             if abs(error) < tolerance:
-                locked.append((self._clock.monotonic_s(), f_hz))
+                locked.append(_Point(self._clock.monotonic_s(), f_hz))
             elif locked:
                 locked, slips = [], slips + 1
             if slips > MAX_SLIPS or abs(f_hz - start_hz) > HOLD_RANGE * self._half_width_hz:
                 break
             # The first reading in lock still carries some of the approach.
             if len(locked) > READINGS_IN_LOCK:
-                times_s, points_hz = np.array(locked[1:]).T
-                # Second differences leave out a steady drift.
-                variance = float(np.mean(np.diff(points_hz, 2) ** 2)) / 6
-                return _Point(float(times_s.mean()), float(points_hz.mean()), variance)
+                kept = tuple(locked[1:])
+                return _Lock(fmean(p.time_s for p in kept), fmean(p.f_hz for p in kept), kept)
         raise LockLost(f"it does not hold {'f₁' if polarity < 0 else 'f₂'}")
+
+
+def _scatter_hz(locks: tuple[_Lock, ...], drift_hz_per_s: float) -> float:
+    """Of one reading. So few follow Student's t, whose variance is taken (JCGM 101, 6.4.9)."""
+    squares = sum(
+        (reading.f_hz - lock.f_hz - drift_hz_per_s * (reading.time_s - lock.time_s)) ** 2
+        for lock in locks
+        for reading in lock.readings
+    )
+    degrees_of_freedom = len(locks) * (READINGS_IN_LOCK - 1)
+    return math.sqrt(squares / (degrees_of_freedom - 2))
 
 
 def _power(shape: tuple[float, ...], x: float) -> float:

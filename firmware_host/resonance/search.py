@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_host.errors import Fault
 from firmware_host.resonance.fitting import Fit, NoResonance, fit
@@ -54,12 +55,21 @@ def find_peaks(trace: Trace) -> list[Peak]:
         floor = min(height / math.sqrt(2), (noisy[top] - prominence) ** (1 / exponent))
         width = 0
         for side in (magnitude[top::-1], magnitude[top:]):
-            if side[np.argmax((side < floor) | (side > height))] >= floor:
+            if not _falls_before_it_rises(side, floor, height):
                 break
             width += int(np.argmax(side < height / math.sqrt(2)))
         else:
             peaks.append(Peak(float(trace.f_hz[top]), float(height), (width - 1) * step_hz))
     return peaks
+
+
+def _falls_before_it_rises(side: NDArray[np.float64], floor: float, height: float) -> bool:
+    """It looks near by first: a long noisy trace has a maximum every few points."""
+    for stretch in (side[:32], side[:1024], side[:32768], side):
+        outside = (stretch < floor) | (stretch > height)
+        if outside.any():
+            return bool(stretch[np.argmax(outside)] < floor)
+    return False
 
 
 def newcomers(peaks: Sequence[Peak], standing: Sequence[Peak]) -> list[Peak]:

@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Literal
 
 from firmware_host.clock import Clock
@@ -37,6 +38,7 @@ def switch(argument: str) -> bool:
     return choice(argument, "0", "1", "OFF", "ON") in ("1", "ON")
 
 
+@lru_cache(maxsize=256)
 def _short_form(header: str) -> str:
     """SENSe1:FREQuency:STARt and SENS:FREQ:STAR are one command."""
     words = []

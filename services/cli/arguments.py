@@ -222,7 +222,7 @@ def _add_record_commands(command: Callable[..., Parser]) -> None:
     report.add_argument("--output", type=Path, default=Path("report.html"), help="(report.html)")
     trace = command("trace", "show:trace", "write a stored trace as Touchstone", True)
     trace.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
-    trace.add_argument("--name", help="such as loaded or empty; default: the last one taken")
+    trace.add_argument("--name", help="such as empty, loaded or `loaded 2`; default: the last")
     trace.add_argument("--output", type=Path, metavar="FILE.s2p", help="default: standard output")
     recompute = command("recompute", "records:recompute", "add a revision to results", True)
     recompute.add_argument("--current-calibration", action="store_true", help="use today's sizes")

@@ -115,3 +115,13 @@ def test_an_emergency_stop_halts_at_once_and_stays_until_it_is_reset(rig):
     axis.reset_stop()
     axis.home()
     assert real.position_mm == pytest.approx(0, abs=0.004)
+
+
+def test_a_motor_wired_backwards_stops_at_the_limit_switch_and_stays(rig):
+    _, real, axis = rig
+    axis.settings = axis.settings.model_copy(update={"reversed": True})
+    real.travel_mm = 3
+    for _ in range(3):
+        with pytest.raises(Fault, match="Check `reversed`"):
+            axis.home()
+    assert real.furthest_mm < 3.6

@@ -198,3 +198,27 @@ def test_the_bench_without_an_analyzer(station, detector):
 def test_automatic_detection_is_for_rods_only(station):
     with pytest.raises(BadInput, match="Only rods"):
         station(method="split", station={"trigger": "auto"})
+
+
+@pytest.mark.parametrize(
+    ("method", "way"), [("split", "length"), ("plates", "level"), ("reentrant", "level")]
+)
+def test_a_way_to_q_that_the_method_lacks_is_refused(station, method, way):
+    with pytest.raises(BadInput, match=f"cannot take Q from the {way}"):
+        station(method=method, cavity={"q_from": way})
+
+
+def test_a_drift_of_over_a_kelvin_is_flagged(station):
+    line = station(method="plates")
+    puck = line.bench.cavity.nominal
+    assert "drifted" not in line.feed(puck)[0]["flags"]
+    Robot(line.bench, iter([puck]))
+
+    def warm_up():
+        yield lambda: line.bench.line("attention")
+        line.bench.room.step_k = 1.5
+        line.clock.sleep(20)
+
+    line.bench.scheduler.start(warm_up())
+    line.run_until(lambda: len(line.results) == 2)
+    assert "the temperature drifted by +1." in line.results[1]["flags"]

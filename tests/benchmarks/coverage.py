@@ -1,0 +1,73 @@
+"""Monte Carlo: how often the 95 % interval holds the truth, for each method.
+
+Each sample goes through the whole station on the virtual bench, which supplies the noise of the
+sweeps, the AFC and the gauges. Every other input of its budget is then given errors drawn from its
+stated uncertainty, and the full model is solved again for each draw.
+"""
+
+import math
+from unittest import mock
+
+import numpy as np
+
+from firmware_host.methods import readings
+from firmware_host.methods.table import METHODS
+from firmware_host.physics.uncertainty import propagate
+from firmware_host.simulator.robot import Robot
+from tests.support import VirtualStation
+
+SAMPLES, DRAWS = 250, 8
+# Errors that the bench makes by itself: wholly, or with this much of a gauge's.
+FROM_THE_BENCH = (".q", "mu_imag")
+BENCH_GAUGE_U_MM, GAUGE_U_MM = 0.00035, 0.001
+
+
+def drawn(inputs, rng):
+    values = {}
+    for name, (value, u) in inputs.items():
+        if name.endswith("_mm") and u == GAUGE_U_MM:
+            u = math.sqrt(u**2 - BENCH_GAUGE_U_MM**2)
+        values[name] = value if name.endswith(FROM_THE_BENCH) else rng.normal(value, u)
+    return values
+
+
+def measure(folder, method, samples):
+    rng, hits, relative_u, last = np.random.default_rng(1), [], [], {}
+
+    def spy(model, inputs):
+        last.update(model=model, inputs=inputs)
+        return propagate(model, inputs)
+
+    def try_draws(result):
+        if result["verdict"] == "INVALID":
+            return
+        truth, u95 = (
+            (robot.sample.eps_real, robot.sample.tan_delta),
+            (result["eps_real_u95"], result["tan_delta_u95"]),
+        )
+        relative_u.append(u95[0] / truth[0])
+        for _ in range(DRAWS):
+            hits.append(
+                np.abs(np.subtract(last["model"](drawn(last["inputs"], rng)), truth)) <= u95
+            )
+
+    folder.mkdir()
+    # Each sample gets an empty reference of its own, so that the trials are independent.
+    with (
+        VirtualStation(folder, method=method, empty={"every_samples": 1}) as line,
+        mock.patch.object(readings, "propagate", spy),
+    ):
+        bench = line.bench
+        robot = Robot(bench, bench.cavity.samples(line.station.place.recipe.name, bench.sample_rng))
+        line.ledger.listeners.append(try_draws)
+        line.run_until(lambda: len(line.results) >= samples, math.inf)
+    eps_share, tan_share = 100 * np.mean(hits, axis=0)
+    print(
+        f"{method:<16} ε′ {eps_share:.1f} %, tan δ {tan_share:.1f} % of {len(hits)} trials; "
+        f"U(ε′) at most {max(relative_u):.2%}; {samples - len(relative_u)} of {samples} INVALID"
+    )
+
+
+def run(folder, scale):
+    for method in METHODS:
+        measure(folder / method, method, round(SAMPLES * scale))

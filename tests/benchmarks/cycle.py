@@ -1,0 +1,86 @@
+"""A ferrite-1 rod from seen to verdict in real time, and what the daemon costs its host."""
+
+import subprocess
+import sys
+import time
+from contextlib import closing
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from firmware_host.simulator.robot import Robot
+from services.store.database import Database
+from services.store.records import Records, Selection
+from tests.benchmarks.marker import marker
+from tests.benchmarks.timing import best_s
+from tests.benchmarks.two_processes import served_station, usage
+from tests.broker import Mosquitto
+from tests.support import CAVITYQC, GOOD_ROD, VirtualStation, wait_for
+
+RODS, IDLE_S = 100, 20
+
+
+def in_real_time(folder, rods):
+    robots = []
+
+    def start_line(bench):
+        robots.append(Robot(bench, islice(bench.cavity.samples("garnet", bench.sample_rng), rods)))
+
+    with (
+        Mosquitto(folder) as broker,
+        served_station(folder, broker, False, start_line) as (_, setup, daemon),
+    ):
+        wait_for(lambda: robots[0].answers)
+        first = usage(daemon.pid)
+        wait_for(lambda: len(robots[0].answers) == rods, 10 * rods)
+        last = usage(daemon.pid)
+        time.sleep(IDLE_S)
+        idle = usage(daemon.pid)
+        time_status(setup)
+    with closing(Database(setup.state_dir)) as database:
+        results = list(Records(database).results(Selection()))
+        stored_bytes = database.value("PRAGMA page_count") * database.value("PRAGMA page_size")
+    median_s, worst_s = np.percentile([result["duration_s"] for result in results], [50, 99])
+    cpu_s, written = ((last[key] - first[key]) / (rods - 1) for key in ("cpu_s", "written_bytes"))
+    print(
+        f"{len(results)} rods: median {median_s:.2f} s, 99th percentile {worst_s:.2f} s\n"
+        f"A rod: {cpu_s:.3f} s of CPU, {written / 1e3:.0f} kB written, "
+        f"{stored_bytes / len(results) / 1e3:.0f} kB kept\n"
+        f"Idle: {(idle['cpu_s'] - last['cpu_s']) / IDLE_S:.1%} of a core, "
+        f"{(idle['written_bytes'] - last['written_bytes']) / IDLE_S:.0f} bytes written a second"
+    )
+
+
+def time_status(setup):
+    status_s, bare_s = (
+        best_s(partial(subprocess.run, command, check=True, capture_output=True), 10)
+        for command in ([CAVITYQC, "status", "--config", setup.path], [sys.executable, "-c", ""])
+    )
+    print(f"`cavityqc status`: {status_s:.3f} s; a bare Python start: {bare_s:.3f} s")
+
+
+def on_the_instruments_clock(folder):
+    """The fast clock moves only while the daemon waits for an instrument."""
+    with VirtualStation(folder) as line:
+        share_s = np.median([result["duration_s"] for result in line.feed(*[GOOD_ROD] * 20)])
+        print(f"The instruments' own share: {share_s:.2f} s")
+        line.bench.insert(GOOD_ROD)
+        truth, source = line.results[-1], line.station.place.rig.source
+        width_hz, start_s = truth["f_hz"] / truth["q_loaded"], line.clock.monotonic_s()
+        band_hz = line.station.place.procedure.band_hz(line.station.place.procedure.cavity)
+        wide = source.sweep(*band_hz, 1601)
+        top_hz = wide.f_hz[np.argmax(np.abs(wide.s21))]
+        close = source.sweep(top_hz - 3 * width_hz, top_hz + 3 * width_hz, 201)
+        f_hz, q_loaded = marker(close.f_hz, close.s21)
+        print(
+            f"A full-band sweep, a zoom and a marker: {line.clock.monotonic_s() - start_s:.2f} s; "
+            f"Q {q_loaded:.0f} at {f_hz / 1e6:.1f} MHz, where the rod's mode has "
+            f"Q {truth['q_loaded']:.0f} at {truth['f_hz'] / 1e6:.1f} MHz"
+        )
+
+
+def run(folder, scale):
+    on_the_instruments_clock(folder)
+    (folder / "real").mkdir()
+    in_real_time(folder / "real", round(RODS * scale))
