@@ -61,9 +61,14 @@ class ScpiLink:
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
-        if resource is not None:
-            with suppress(Exception):
-                resource.close()
+        if resource is None:
+            return
+        library, session = resource.visalib, resource.session
+        with suppress(Exception):
+            resource.close()
+        # pyvisa-py never forgets a session, and a station reconnects after every fault.
+        for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):
+            getattr(library, table, {}).pop(session, None)
 
     def write(self, command: str) -> None:
         self.connect()

@@ -2,6 +2,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import pyvisa
 
 from firmware_host.drivers.analyzer import Analyzer, AnalyzerSettings
 from firmware_host.errors import Fault
@@ -91,3 +92,14 @@ def test_a_user_can_describe_another_analyzer(connect):
             AnalyzerSettings(
                 resource="TCPIP0::h::1::SOCKET", dialect="custom", custom=custom | {"tune": tune}
             )
+
+
+def test_reconnecting_leaves_no_session_behind(connect):
+    _, analyzer = connect()
+    analyzer.connect()
+    library = pyvisa.ResourceManager("@py").visalib
+    before = len(library.sessions)
+    for _ in range(5):
+        analyzer.close()
+        analyzer.connect()
+    assert len(library.sessions) == before
