@@ -30,6 +30,7 @@ class DielectricProcedure(LabProcedure):
     ways_to_q: ClassVar[tuple[str, ...]] = ("bandwidth", "level")
     has_companions: ClassVar[bool] = True
     """Whether the model predicts other modes, by which to recognise the wanted one."""
+    walls_are_known = True
 
     @property
     def is_8_623(self) -> bool:
@@ -156,5 +157,7 @@ class DielectricProcedure(LabProcedure):
             skin_mm = skin_depth_from_empty_mm(1e10, self.bare_empty(self.sample), q_empty)
         radial = (1, 2, 3) if self.is_8_623 else (1,) * self.has_companions
         indices = [(m, q) for m in radial for q in range(max(p - 4, 1), p + 5)]
-        search = ModeSearch(self.spectrum, resonator, (self.cavity.m, p), indices, skin_mm)
+        search = ModeSearch(
+            self.spectrum, resonator, (self.cavity.m, p), indices, skin_mm, self.walls_are_known
+        )
         return search.identify(eps, window)

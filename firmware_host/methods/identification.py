@@ -19,7 +19,9 @@ RUNNER_UP_Q, TWIN_REACH = 0.85, 1.5e-3
 COMPANIONS, COMPANIONS_NEEDED = 4, 2
 # A companion's frequency is known to this, relative: in any case, and for each share of energy.
 REACH, REACH_PER_SHARE = 1e-4, 1e-3
-TELLING_SHARE, MAX_LOSS_RATIO = 0.03, 1.4
+TELLING_SHARE = 0.03
+# How far a companion's loss may be from the predicted one, with the walls' loss known or guessed.
+MAX_LOSS_RATIO, MAX_GUESSED_LOSS_RATIO = 1.4, 2.5
 CLEARLY_WORSE = 3.0
 
 
@@ -78,6 +80,7 @@ class ModeSearch:
     wanted: tuple[int, int]
     family: Sequence[tuple[int, int]]
     skin_at_10_ghz_mm: float
+    walls_are_known: bool
 
     def identify(self, eps: float, window: float) -> tuple[Peak, Mode]:
         bounds = (max(eps * (1 + side * window), 1.002) for side in (1, -1))
@@ -142,11 +145,12 @@ class ModeSearch:
         f_hz, width_hz = other.f_hz, other.f_hz * loss
         reach_hz = f_hz * (REACH + REACH_PER_SHARE * other.electric_share)
         span_hz = reach_hz + 5 * width_hz
+        max_ratio = MAX_LOSS_RATIO if self.walls_are_known else MAX_GUESSED_LOSS_RATIO
         near = self.spectrum.peaks_between(f_hz - span_hz, f_hz + span_hz, width_hz / 3)
         # On the flank of a taller mode it makes no peak of its own, yet a fit may find it.
         return sorted(
             abs(peak.f_hz - f_hz) / reach_hz
             for peak in self.spectrum.fitted(near or [Peak(f_hz, 0, width_hz)])
             if abs(peak.f_hz - f_hz) < reach_hz
-            and abs(math.log(loss * self.spectrum.q_unloaded(peak))) < math.log(MAX_LOSS_RATIO)
+            and abs(math.log(loss * self.spectrum.q_unloaded(peak))) < math.log(max_ratio)
         )

@@ -193,6 +193,7 @@ def calibrate_walls(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
         in_use.rig.ask(f"Put the sample {sample.length_mm:g} mm tall between the plates")
         bench = short_bench.afresh()
         bench.cavity, bench.sample = in_use.cavity.model_copy(update={"p": p}), sample
+        bench.walls_are_known = False
         pair.append(bench.measure(sample, Evidence()))
     short, tall = (readings.model_dump(exclude_none=True) for readings in pair)
     second = tall["loaded"] | {"p": TALL_SAMPLE_P, "length_mm": tall["sample"]["length_mm"]}

@@ -100,10 +100,11 @@ def test_the_spectrum_gives_the_cavity_and_then_the_screw(station):
     calibrate(line, "cavity")
     cavity = line.station.place.procedure.cavity
     assert cavity.diameter_mm == pytest.approx(50, abs=0.001)
-    piston = line.station.place.procedure.piston
-    assert piston.length_mm == pytest.approx(90 - line.bench.cavity.axis.position_mm, abs=0.004)
     assert cavity.conductivity_s_per_m == pytest.approx(4.5e7, rel=0.01)
     calibrate(line, "screw", "empty")
+    # Only with the screw's table does the length hold away from where it was measured.
+    piston = line.station.place.procedure.piston
+    assert piston.length_mm == pytest.approx(90 - line.bench.cavity.axis.position_mm, abs=0.004)
     errors_mm = line.station.place.procedure.calibration.screws["piston"].errors_mm
     assert max(errors_mm) - min(errors_mm) == pytest.approx(0.020, abs=0.002)
     (result,) = line.feed(disc)
