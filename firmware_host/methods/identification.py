@@ -10,7 +10,7 @@ from firmware_host.errors import BadInput, Fault
 from firmware_host.physics.loss import loss_tangent, skin_depth_mm, unloaded_q
 from firmware_host.physics.waves import Mode, Resonator
 from firmware_host.resonance.meter import Meter
-from firmware_host.resonance.search import Peak, find_peaks, survey, zoom
+from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, survey, zoom
 
 COPPER_S_PER_M = 5.8e7
 MAX_SURVEY_POINTS = 100_000
@@ -44,7 +44,7 @@ class Spectrum:
 
     def fitted(self, peaks: Sequence[Peak]) -> list[Peak]:
         """Those that a fit accepts, with their exact place and width."""
-        exact = []
+        exact: list[Peak] = []
         for peak in peaks:
             try:
                 _, fit = zoom(self.rig.source, peak.f_hz, peak.width_hz)
@@ -52,7 +52,9 @@ class Spectrum:
                 if fault.code != "resonance":
                     raise
                 continue
-            exact.append(Peak(fit.f_hz, fit.amplitude, 2 * fit.half_width_hz))
+            # The zoom may slide from a weak peak to its neighbour, which must not count twice.
+            if not nearest_peak(exact, fit.f_hz, fit.half_width_hz / 2):
+                exact.append(Peak(fit.f_hz, fit.amplitude, 2 * fit.half_width_hz))
         return exact
 
     def sharpest(self, peaks: Sequence[Peak]) -> Peak | None:
