@@ -157,6 +157,9 @@ class CutoffCylinder(PistonCylinder):
         return sections
 
 
+GAP_EPS_STEP = 0.1
+
+
 class SplitCylinder(Cylinder):
     """§9. The H₀₁ₚ modes see the real gap; the others are solved as if it were walled in."""
 
@@ -170,10 +173,13 @@ class SplitCylinder(Cylinder):
         if self.sample and m == 1 and p in (1, 3, 5):
             sizes = self.diameter_mm / 2, self.length_mm / 2, self.flange_mm / 2
             eps = self.sample.eps_real
-            # Turning the sheet changes ε′ so little that the solved mode only needs a nudge.
-            rounded = round(eps, 1)
-            k_squared, walls, share = gap_modes(*sizes, self.sample.size_mm, rounded)[p // 2]
-            k_squared *= (rounded / eps) ** share
+            # Turning the sheet changes ε′ so little that two solved modes serve every turn.
+            below, beyond = divmod(eps / GAP_EPS_STEP, 1)
+            low, high = (
+                np.array(gap_modes(*sizes, self.sample.size_mm, steps * GAP_EPS_STEP)[p // 2])
+                for steps in (below, below + 1)
+            )
+            k_squared, walls, share = map(float, low + beyond * (high - low))
         return super().h0_pole(m, p, k_squared, walls, share)
 
     def config(self) -> dict[str, Any]:
