@@ -32,7 +32,8 @@ class AnalyzerSettings(ScpiSettings):
 
 class Analyzer:
     # S21 is a ratio, which the source's level does not change: the step is taken in arithmetic.
-    step_db = 3.0
+    # It is then as good as the receiver is linear, for which the standard's allowance stands.
+    step_db, step_tolerance_db = 3.0, 0.03
 
     def __init__(self, settings: AnalyzerSettings, band_hz: tuple[float, float]) -> None:
         self._settings, self._band_hz = settings, band_hz

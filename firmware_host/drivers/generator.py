@@ -35,6 +35,7 @@ class GeneratorSettings(ScpiSettings):
     settle_s: float = Field(0.002, ge=0, le=1)
     attenuator_pin: Pin | None = None
     step_db: float = Field(3.0, ge=2, le=4)
+    step_tolerance_db: float = Field(0.03, ge=0, le=1)
 
 
 class GeneratorBench:
@@ -51,7 +52,7 @@ class GeneratorBench:
         self._link = ScpiLink("generator", settings, self._set_up)
         self._detector = Detector(detector, pins)
         self._attenuator = Outputs(pins)
-        self.step_db = settings.step_db
+        self.step_db, self.step_tolerance_db = settings.step_db, settings.step_tolerance_db
         self._law: Law = ()
         self._level_db: float | None = None
         self._dark = 0.0

@@ -8,7 +8,8 @@ from firmware_host.methods.cylinder import SPLIT_CAVITIES, air_beside_mm, trimme
 from firmware_host.methods.dielectric import Cylinder, DielectricReadings, Disc, Geometry
 from firmware_host.methods.piston import PistonCavity
 from firmware_host.methods.piston_bench import PistonProcedure
-from firmware_host.methods.readings import Scope, Values, range_flags
+from firmware_host.methods.readings import Values
+from firmware_host.methods.scope import Scope, range_flags
 from firmware_host.physics.layers import LayeredCavity
 from firmware_host.physics.waves import C_MM_PER_S, Mode, frequency_hz
 

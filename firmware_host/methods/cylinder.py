@@ -3,7 +3,8 @@
 import math
 
 from firmware_host.errors import BadInput
-from firmware_host.methods.readings import Values, trim_flags
+from firmware_host.methods.readings import Values
+from firmware_host.methods.scope import trim_flags
 from firmware_host.physics.layers import LayeredCavity, radius_from_empty_mm
 from firmware_host.physics.waves import Mode
 

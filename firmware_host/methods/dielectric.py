@@ -7,21 +7,18 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from firmware_host.errors import BadInput
+from firmware_host.methods.quantities import FIVE_MICRONS_U_MM, Length, LengthU, PercentU
 from firmware_host.methods.readings import (
-    FIVE_MICRONS_U_MM,
     Cavity,
     Evaluation,
     Inputs,
-    Length,
-    LengthU,
     Readings,
-    Scope,
     Values,
     q_unloaded_of,
     skin_depth_of_mm,
-    trim_flags,
     values_of,
 )
+from firmware_host.methods.scope import Scope, trim_flags
 from firmware_host.physics.loss import loss_tangent
 from firmware_host.physics.waves import Mode, Resonator
 from firmware_host.schema import Strict
@@ -55,7 +52,7 @@ class Fixture(Cavity):
     """Where a station may look. It must hold the empty and the loaded resonance."""
     q_from: Literal["bandwidth", "length", "level"] = "bandwidth"
     coupling_tolerance_db: float = Field(1.5, ge=0.1, le=10)
-    repeatability_percent: float = Field(0.0, ge=0, le=50)
+    repeatability_percent: PercentU = 0.0
 
     @model_validator(mode="after")
     def _band_rises(self) -> Self:

@@ -7,7 +7,8 @@ from firmware_host.methods.cylinder import PISTON_CAVITIES, air_beside_mm, trimm
 from firmware_host.methods.dielectric import Cylinder, DielectricReadings, Disc, Geometry
 from firmware_host.methods.piston import PistonCavity
 from firmware_host.methods.piston_bench import PistonProcedure
-from firmware_host.methods.readings import Scope, Values
+from firmware_host.methods.readings import Values
+from firmware_host.methods.scope import Scope
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.layers import LayeredCavity
 from firmware_host.physics.waves import J1_ZEROS, wavenumber_per_mm

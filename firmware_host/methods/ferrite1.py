@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from firmware_host.methods.ferrite_bench import RodProcedure
 from firmware_host.methods.ferrite_rod import Rod, RodReadings, rod_mode, solve_rod
-from firmware_host.methods.readings import Evaluation, Percent, Values, values_of
+from firmware_host.methods.quantities import PercentU
+from firmware_host.methods.readings import Evaluation, Values, values_of
 from firmware_host.physics.ferrite import transverse_permeability
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.meter import Evidence
@@ -16,7 +17,7 @@ MAX_MU_IMAG = 1e-3
 
 class Ferrite1Rod(Rod):
     mu_perp: float | None = Field(None, ge=0.1, le=10)
-    mu_perp_u_percent: Percent = round(rectangular(5.0), 2)
+    mu_perp_u_percent: PercentU = rectangular(5.0)
     magnetisation_a_per_cm: float | None = Field(None, gt=0, le=6000)
     mu_imag_max: float | None = Field(None, ge=0, le=0.1)
 

@@ -4,15 +4,9 @@ import math
 
 from firmware_host.errors import BadInput
 from firmware_host.methods.ferrite_rod import RodReadings, equal_area_radius_mm, solve_rod
-from firmware_host.methods.readings import (
-    Evaluation,
-    Length,
-    Reading,
-    Values,
-    q_unloaded_of,
-    trim_flags,
-    values_of,
-)
+from firmware_host.methods.quantities import Length
+from firmware_host.methods.readings import Evaluation, Reading, Values, q_unloaded_of, values_of
+from firmware_host.methods.scope import trim_flags
 from firmware_host.physics.gyrotropic import circular_permeabilities
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.physics.waves import J1_ZEROS, wavenumber_per_mm

@@ -157,7 +157,8 @@ class Ferrite2Procedure(RodProcedure[Rod]):
                 "q_loaded": line.q_loaded,
                 "q_u_percent": 100 * line.q_loaded_u / line.q_loaded,
                 "insertion_loss_db": meter.insertion_loss_db(line.f_hz, line.amplitude),
-                "insertion_loss_u_db": math.hypot(THRU_U_DB, self.cable_u_db),
+                "insertion_loss_u_db": THRU_U_DB,
+                "cable_u_db": self.cable_u_db,
             }
             for line in lines
         ]

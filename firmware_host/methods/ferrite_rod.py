@@ -6,21 +6,16 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from firmware_host.errors import BadInput
+from firmware_host.methods.quantities import FIVE_MICRONS_U_MM, Length, LengthU, PercentU
 from firmware_host.methods.readings import (
-    FIVE_MICRONS_U_MM,
     Cavity,
     Inputs,
-    Length,
-    LengthU,
-    Percent,
     Readings,
     Values,
-    limit_flags,
     q_unloaded_of,
-    range_flags,
     skin_depth_of_mm,
-    trim_flags,
 )
+from firmware_host.methods.scope import limit_flags, range_flags, trim_flags
 from firmware_host.physics import rod_cavity
 from firmware_host.physics.ferrite import MAX_BIAS_A_PER_CM, standard_permittivity
 from firmware_host.physics.holed_mesh import Shape
@@ -41,7 +36,7 @@ class HoledCavity(Cavity):
     hole_diameter_mm: float = Field(ge=0, le=100)
     hole_diameter_u_mm: LengthU = FIVE_MICRONS_U_MM
     square_factor: float = Field(1.0, ge=0.9, le=1.1)
-    square_factor_u_percent: Percent = 1.0
+    square_factor_u_percent: PercentU = 1.0
     e110_diameter_mm: Length = 40.0
     e110_length_mm: Length = 9.0
     screw_separation_widths: float = Field(0.1, gt=0, le=1)
@@ -64,7 +59,7 @@ class Rod(Strict):
     size_u_mm: LengthU = FIVE_MICRONS_U_MM
     second_side_u_mm: LengthU = FIVE_MICRONS_U_MM
     length_mm: Length = 18.0
-    length_u_mm: LengthU = round(rectangular(0.5), 3)
+    length_u_mm: LengthU = rectangular(0.5)
     eps_guess: float | None = Field(None, ge=1, le=1000)
     bias_a_per_cm: Bias | None = None
 

@@ -9,14 +9,9 @@ from firmware_host.methods.cylinder import air_beside_mm
 from firmware_host.methods.dielectric import Cylinder, DielectricReadings, Disc, Geometry
 from firmware_host.methods.piston import PistonCavity
 from firmware_host.methods.piston_bench import PistonProcedure
-from firmware_host.methods.readings import (
-    FIVE_MICRONS_U_MM,
-    Length,
-    LengthU,
-    Scope,
-    Values,
-    trim_flags,
-)
+from firmware_host.methods.quantities import FIVE_MICRONS_U_MM, Length, LengthU
+from firmware_host.methods.readings import Values
+from firmware_host.methods.scope import Scope, trim_flags
 from firmware_host.physics.layers import LayeredCavity
 from firmware_host.physics.waves import C_MM_PER_S
 

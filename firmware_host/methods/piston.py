@@ -5,7 +5,7 @@ import math
 from firmware_host.drivers.axis import HOME_REPEATS_MM, Axis
 from firmware_host.errors import BadInput
 from firmware_host.methods.dielectric import Fixture
-from firmware_host.methods.readings import Length
+from firmware_host.methods.quantities import Length
 
 
 class PistonCavity(Fixture):

@@ -15,17 +15,9 @@ from firmware_host.methods.dielectric import (
     size_inputs,
 )
 from firmware_host.methods.dielectric_bench import DielectricProcedure
-from firmware_host.methods.readings import (
-    FIVE_MICRONS_U_MM,
-    Inputs,
-    Length,
-    LengthU,
-    Reading,
-    Scope,
-    Values,
-    q_unloaded_of,
-    range_flags,
-)
+from firmware_host.methods.quantities import FIVE_MICRONS_U_MM, Length, LengthU
+from firmware_host.methods.readings import Inputs, Reading, Values, q_unloaded_of
+from firmware_host.methods.scope import Scope, range_flags
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.loss import skin_depth_mm
 from firmware_host.physics.plates import Plates

@@ -212,6 +212,7 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
             "loaded": reading_of(loaded, self.cable_u_db),
             "air_permittivity": air,
             "air_permittivity_u": air_u,
+            "step_u_db": rectangular(self.rig.source.step_tolerance_db),
         }
         if not self.has_empty:
             return table
@@ -282,7 +283,8 @@ def reading_of(resonance: Resonance, cable_u_db: float = 0.0) -> dict[str, Any]:
         "q_loaded": afc.q_loaded,
         "q_u_percent": 100 * afc.q_loaded_u / afc.q_loaded,
         "insertion_loss_db": resonance.insertion_loss_db,
-        "insertion_loss_u_db": math.hypot(THRU_U_DB, resonance.insertion_loss_u_db, cable_u_db),
+        "insertion_loss_u_db": math.hypot(THRU_U_DB, resonance.insertion_loss_u_db),
+        "cable_u_db": cable_u_db,
     }
 
 

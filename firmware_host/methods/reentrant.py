@@ -12,19 +12,22 @@ from firmware_host.methods.dielectric import Disc, size_inputs
 from firmware_host.methods.lab_bench import LabProcedure
 from firmware_host.methods.piston import Piston, PistonCavity
 from firmware_host.methods.procedure import reading_of
-from firmware_host.methods.readings import (
+from firmware_host.methods.quantities import (
     FIVE_MICRONS_U_MM,
-    Evaluation,
-    Inputs,
+    CapacitanceU,
     Length,
     LengthU,
-    Percent,
+    PercentU,
+)
+from firmware_host.methods.readings import (
+    Evaluation,
+    Inputs,
     Reading,
     Readings,
-    Scope,
     Values,
     q_unloaded_of,
 )
+from firmware_host.methods.scope import Scope
 from firmware_host.resonance.meter import Evidence, Resonance
 from firmware_host.resonance.search import Peak
 
@@ -36,7 +39,7 @@ Table = tuple[tuple[float, float], ...]
 
 class ReentrantCavity(PistonCavity):
     total_capacitance_pf: float | None = Field(None, gt=0, le=1e4)
-    total_capacitance_u_percent: Percent = 1.0
+    total_capacitance_u_percent: PercentU = 1.0
     capacitance_table: Table | None = Field(None, min_length=2, max_length=5000)
     """Rows of the gap in mm and the micrometer's capacitance in pF."""
     length_mm: Length | None = None
@@ -80,7 +83,7 @@ class GapReading(Reading):
     gap_mm: Length | None = None
     gap_u_mm: LengthU = 0.001
     capacitance_pf: float | None = Field(None, gt=0, le=1e4)
-    capacitance_u_pf: float = Field(0.002, ge=0, le=10)
+    capacitance_u_pf: CapacitanceU = 0.002
 
 
 class ReentrantReadings(Readings):

@@ -8,7 +8,9 @@ from pydantic import model_validator
 from firmware_host.methods.cylinder import SPLIT_CAVITIES, trimmed_cylinder
 from firmware_host.methods.dielectric import Cylinder, DielectricReadings, Disc, Geometry
 from firmware_host.methods.dielectric_bench import DielectricProcedure
-from firmware_host.methods.readings import Length, Scope, Values, range_flags
+from firmware_host.methods.quantities import Length
+from firmware_host.methods.readings import Values
+from firmware_host.methods.scope import Scope, range_flags
 from firmware_host.physics.split_gap import GappedCavity
 from firmware_host.physics.waves import C_MM_PER_S, Mode
 

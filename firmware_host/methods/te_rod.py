@@ -7,7 +7,8 @@ from firmware_host.errors import BadInput
 from firmware_host.methods.cylinder import SPLIT_CAVITIES, trimmed_cylinder
 from firmware_host.methods.dielectric import Cylinder, DielectricReadings, Geometry, Pin
 from firmware_host.methods.dielectric_bench import DielectricProcedure
-from firmware_host.methods.readings import Scope, Values, range_flags
+from firmware_host.methods.readings import Values
+from firmware_host.methods.scope import Scope, range_flags
 from firmware_host.physics.te_rod import TeRodCavity
 from firmware_host.physics.waves import Mode
 

@@ -8,15 +8,9 @@ from pydantic import Field, model_validator
 from firmware_host.errors import BadInput
 from firmware_host.methods.dielectric import Cylinder, DielectricReadings, Geometry, Pin
 from firmware_host.methods.dielectric_bench import DielectricProcedure
-from firmware_host.methods.readings import (
-    FIVE_MICRONS_U_MM,
-    Inputs,
-    Length,
-    LengthU,
-    Percent,
-    Scope,
-    Values,
-)
+from firmware_host.methods.quantities import FIVE_MICRONS_U_MM, Length, LengthU, PercentU
+from firmware_host.methods.readings import Inputs, Values
+from firmware_host.methods.scope import Scope
 from firmware_host.physics.closed_cavity import ClosedCavity
 from firmware_host.physics.waves import J0_FIRST_ZERO, Mode, frequency_hz, wavenumber_per_mm
 
@@ -32,9 +26,9 @@ class RodOrLiquid(Pin):
     tube_diameter_mm: Length | None = None
     tube_diameter_u_mm: LengthU = FIVE_MICRONS_U_MM
     tube_eps_real: float | None = Field(None, ge=1, le=100)
-    tube_eps_u_percent: Percent = 1.0
+    tube_eps_u_percent: PercentU = 1.0
     tube_tan_delta: float = Field(0.0, ge=0, le=0.1)
-    tube_tan_delta_u_percent: Percent = 20.0
+    tube_tan_delta_u_percent: PercentU = 20.0
 
     @model_validator(mode="after")
     def _has_a_whole_tube(self) -> Self:

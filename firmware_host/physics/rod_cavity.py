@@ -27,6 +27,7 @@ from firmware_host.physics.waves import J0_FIRST_ZERO, Mode, frequency_hz, waven
 
 # Closer to the hole's cut-off, the result would depend on the thickness of the lids.
 MAX_SHARE_OF_HOLE_CUTOFF = 0.9
+EVERY_ELEMENT = np.ones_like(IN_ROD)
 
 
 def _unconfined() -> BadInput:
@@ -50,7 +51,7 @@ def _lowest_eigenpair(
         norm_squared = field @ weighted
         eigenvalue = field @ load / norm_squared
         residual = np.linalg.norm(load - eigenvalue * weighted) / np.linalg.norm(load)
-        if residual < 1e-6:
+        if residual < 1e-7:
             return float(eigenvalue), field
         load = weighted / math.sqrt(norm_squared)
     raise _unconfined()
@@ -81,9 +82,7 @@ def _hole_effects(radius_mm: float, length_mm: float, hole_radius_mm: float) -> 
     mesh = Mesh(Shape(radius_mm, length_mm, hole_radius_mm, *rod_of_air))
     k_closed = J0_FIRST_ZERO / radius_mm
     shift = 0.99 * k_closed**2
-    above_shift, field = _lowest_eigenpair(
-        mesh.curl - shift * mesh.mass, mesh.mass, IN_ROD | ~IN_ROD
-    )
+    above_shift, field = _lowest_eigenpair(mesh.curl - shift * mesh.mass, mesh.mass, EVERY_ELEMENT)
     k = math.sqrt(shift + above_shift)
     wall_factor = _mode(mesh, field, frequency_hz(k), 1, 1, 1).wall_factor_per_mm
     return k / k_closed - 1, wall_factor / (1 / radius_mm + 1 / length_mm) - 1

@@ -1,20 +1,61 @@
-"""First-order propagation of independent inputs (GUM, JCGM 100, section 5.1)."""
+"""First-order propagation of independent inputs (GUM, JCGM 100, section 5.1 and annex G)."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import variance
+from typing import Literal
 
+import numpy as np
+from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-COVERAGE_FACTOR_95 = 1.96
+NORMAL_COVERAGE_FACTOR = 1.96
 # The derivative's step, as a share of the input's uncertainty.
 STEP_SHARE = 0.02
+# The Fourier series of the output's distribution: its period in standard uncertainties, and length.
+PERIOD, HARMONICS = 10.0, 400
 
 
-def rectangular(half_width: float) -> float:
-    """The standard uncertainty of a quantity known only to lie within ± `half_width`."""
-    return half_width / math.sqrt(3)
+class Rectangular(float):
+    """The standard uncertainty of a quantity that is known only to lie between two bounds.
+
+    Scaling keeps the shape. Other arithmetic gives a plain float, which counts as normal: that
+    errs on the side of the wider interval.
+    """
+
+    @property
+    def half_width(self) -> float:
+        return float(self) * math.sqrt(3)
+
+    def __mul__(self, factor: float) -> "Rectangular":
+        return Rectangular(float(self) * factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Rectangular":
+        return Rectangular(float(self) / divisor)
+
+
+def rectangular(half_width: float) -> Rectangular:
+    return Rectangular(half_width / math.sqrt(3))
+
+
+def coverage_factor(rectangular_shares: Sequence[float]) -> float:
+    """For 95 % of a sum, of which these shares of u are rectangular and the rest is normal."""
+    shares = np.abs(rectangular_shares)
+    if not shares.any():
+        return NORMAL_COVERAGE_FACTOR
+    t = 2 * math.pi / PERIOD * np.arange(1, HARMONICS + 1)
+    # The characteristic function of a sum is the product of those of its parts.
+    characteristic = np.exp(-max(1 - shares @ shares, 0) * t**2 / 2)
+    characteristic *= np.sinc(np.outer(shares, t) * math.sqrt(3) / math.pi).prod(axis=0)
+
+    def probability_within(k: float) -> float:
+        return float(2 / PERIOD * (k + 2 * (np.sin(k * t) / t) @ characteristic))
+
+    return float(brentq(lambda k: probability_within(k) - 0.95, 1.6, 2.0, xtol=1e-5))
 
 
 @dataclass(frozen=True)
@@ -26,6 +67,7 @@ class Term:
     u: float
     eps_real: float
     tan_delta: float
+    distribution: Literal["normal", "rectangular", "student"]
 
 
 @dataclass(frozen=True)
@@ -45,21 +87,31 @@ class Budget:
         if count < 2:
             return self
         known = [(term.eps_real, term.tan_delta) for term in self.terms if term.name in noise]
-        student = float(stdtrit(count - 1, 0.975)) / COVERAGE_FACTOR_95
+        student = float(stdtrit(count - 1, 0.975)) / NORMAL_COVERAGE_FACTOR
         u_eps, u_tan = (
             student
             * math.sqrt(max(variance(values) / count - sum(k[output] ** 2 for k in known), 0))
             for output, values in enumerate(zip(*repeats, strict=True))
         )
-        return replace(self, terms=(*self.terms, Term("repeats", count, 0.0, u_eps, u_tan)))
+        scatter = Term("repeats", count, 0.0, u_eps, u_tan, "student")
+        return replace(self, terms=(*self.terms, scatter))
 
-    @property
+    @cached_property
     def eps_real_u95(self) -> float:
-        return COVERAGE_FACTOR_95 * math.hypot(*(term.eps_real for term in self.terms))
+        return self._expanded([term.eps_real for term in self.terms])
 
-    @property
+    @cached_property
     def tan_delta_u95(self) -> float:
-        return COVERAGE_FACTOR_95 * math.hypot(*(term.tan_delta for term in self.terms))
+        return self._expanded([term.tan_delta for term in self.terms])
+
+    def _expanded(self, parts: Sequence[float]) -> float:
+        u = math.hypot(*parts)
+        if not 0 < u < math.inf:
+            return u
+        pairs = zip(parts, self.terms, strict=True)
+        return u * coverage_factor(
+            [part / u for part, t in pairs if t.distribution == "rectangular"]
+        )
 
 
 def propagate(
@@ -74,5 +126,8 @@ def propagate(
         if u > 0:
             moved_eps, moved_tan = model(values | {name: value + STEP_SHARE * u})
             effects = (moved_eps - eps_real) / STEP_SHARE, (moved_tan - tan_delta) / STEP_SHARE
-            terms.append(Term(name, value, u, *effects))
+            is_bounded = isinstance(u, Rectangular)
+            terms.append(
+                Term(name, value, float(u), *effects, "rectangular" if is_bounded else "normal")
+            )
     return Budget(eps_real, tan_delta, tuple(terms))

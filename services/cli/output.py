@@ -63,10 +63,11 @@ def result_line(result: Mapping[str, Any]) -> str:
 
 
 def budget_lines(terms: list[dict[str, Any]]) -> list[str]:
-    heading = f"  {'input':<30}{'value':>16}{'u':>11}{'u(ε′)':>11}{'u(tan δ)':>11}"
+    heading = f"  {'input':<30}{'value':>15}{'u':>9}{'u(ε′)':>9}{'u(tan δ)':>9}  distribution"
     return [heading] + [
-        f"  {term['name']:<30}{term['value']:>16.10g}{term['u']:>11.2g}"
-        f"{abs(term['eps_real']):>11.1e}{abs(term['tan_delta']):>11.1e}"
+        f"  {term['name']:<30}{term['value']:>15.10g}{term['u']:>9.2g}"
+        f"{abs(term['eps_real']):>9.1e}{abs(term['tan_delta']):>9.1e}"
+        f"  {term.get('distribution', 'normal')}"
         for term in sorted(terms, key=lambda term: -abs(term["eps_real"]))
     ]
 

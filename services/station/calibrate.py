@@ -11,7 +11,7 @@ from firmware_host.calibration import Baseline, Calibration, Measured, Thru
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.ferrite_rod import RodReadings
 from firmware_host.methods.procedure import Procedure
-from firmware_host.physics.uncertainty import COVERAGE_FACTOR_95
+from firmware_host.physics.uncertainty import NORMAL_COVERAGE_FACTOR
 from firmware_host.resonance.meter import Evidence
 from services.station.config import Setup
 from services.station.inspection import inspect
@@ -122,7 +122,7 @@ def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
                 f"The reference rod would put cavity.{key} at {value:.3f}, far from {drawn:g}",
                 f"Check that {reference.sample_id} is in the cavity, and its certified ε′",
             )
-    certificate_u = reference.eps_real_u95 / COVERAGE_FACTOR_95
+    certificate_u = reference.eps_real_u95 / NORMAL_COVERAGE_FACTOR
     u = math.hypot(certificate_u, *(term.eps_real for term in terms.values())) / abs(slope)
     is_hole = key == "hole_diameter_mm"
     found = {key: value} | ({"hole_diameter_u_mm": u} if is_hole else {f"{key}_u_percent": 100 * u})

@@ -63,9 +63,15 @@ PHRASES = {
     "SIMULATED: these figures come from a virtual bench, not from a real sample.": (
         "МОДЕЛИРОВАНИЕ: данные получены на виртуальной установке, а не на реальном образце."
     ),
-    "± is the expanded uncertainty U at 95 % coverage (k = 1.96).": (
-        "± — расширенная неопределённость U при вероятности охвата 95 % (k = 1,96)."
+    "± is the expanded uncertainty U at 95 % coverage. Its factor k, from 1.65 to 1.96, follows "
+    "from the distributions of the inputs.": (
+        "± — расширенная неопределённость U при вероятности охвата 95 %. Коэффициент охвата k, от "
+        "1,65 до 1,96, найден по распределениям входных величин."
     ),
+    "Distribution": "Распределение",
+    "normal": "нормальное",
+    "rectangular": "равномерное",
+    "student": "Стьюдента",
     "The guard band is {} × U. PASS: inside every limit by at least the guard band. FAIL: outside "
     "a limit by more than it. MARGINAL: neither. INVALID: the station could not measure.": (
         "Защитная полоса равна {} × U. ГОДЕН: значение внутри каждой нормы не менее чем на ширину "

@@ -2,7 +2,7 @@
 
 Each sample goes through the whole station on the virtual bench, which supplies the noise of the
 sweeps, the AFC and the gauges. Every other input of its budget is then given errors drawn from its
-stated uncertainty, and the full model is solved again for each draw.
+stated distribution, and the full model is solved again for each draw.
 """
 
 import math
@@ -12,13 +12,13 @@ import numpy as np
 
 from firmware_host.methods import readings
 from firmware_host.methods.table import METHODS
-from firmware_host.physics.uncertainty import propagate
+from firmware_host.physics.uncertainty import Rectangular, propagate
 from firmware_host.simulator.robot import Robot
 from tests.support import VirtualStation
 
 SAMPLES, DRAWS = 250, 8
 # Errors that the bench makes by itself: wholly, or with this much of a gauge's.
-FROM_THE_BENCH = (".q", "mu_imag")
+FROM_THE_BENCH = (".q", "sample.mu_imag")
 BENCH_GAUGE_U_MM, GAUGE_U_MM = 0.00035, 0.001
 
 
@@ -27,7 +27,12 @@ def drawn(inputs, rng):
     for name, (value, u) in inputs.items():
         if name.endswith("_mm") and u == GAUGE_U_MM:
             u = math.sqrt(u**2 - BENCH_GAUGE_U_MM**2)
-        values[name] = value if name.endswith(FROM_THE_BENCH) else rng.normal(value, u)
+        if name.endswith(FROM_THE_BENCH):
+            values[name] = value
+        elif isinstance(u, Rectangular):
+            values[name] = value + u.half_width * rng.uniform(-1, 1)
+        else:
+            values[name] = rng.normal(value, u)
     return values
 
 
