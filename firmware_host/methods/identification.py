@@ -23,6 +23,8 @@ TELLING_SHARE = 0.03
 # How far a companion's loss may be from the predicted one, with the walls' loss known or guessed.
 MAX_LOSS_RATIO, MAX_GUESSED_LOSS_RATIO = 1.4, 2.5
 CLEARLY_WORSE = 3.0
+# A tie goes to a peak that lacks none of its companions, if each rival lacks this many.
+TELLING_MISSES = 2
 
 
 def narrowest_width_hz(mode: Mode) -> float:
@@ -106,6 +108,11 @@ class ModeSearch:
         are_twins = len(peaks) > 1 and peaks[-1].f_hz / peaks[0].f_hz - 1 < TWIN_REACH
         if are_twins and (sharpest := self.spectrum.sharpest(peaks)):
             peaks = [min(peaks, key=lambda peak: abs(peak.f_hz - sharpest.f_hz))]
+        elif len(peaks) > 1:
+            # In a dense spectrum a wrong peak can hit two companions by chance, but not all.
+            misses = {peak: self._count_missing(peak, best[peak]) for peak in peaks}
+            if min(misses.values()) == 0:
+                peaks = [peak for peak in peaks if misses[peak] < TELLING_MISSES]
         if len(peaks) == 1:
             return peaks[0], best[peaks[0]]
         fits = ", ".join(f"{mode.eps_real:.4g}" for mode in best.values())
@@ -121,8 +128,7 @@ class ModeSearch:
     def _skin_mm(self, mode: Mode) -> float:
         return self.skin_at_10_ghz_mm * math.sqrt(1e10 / mode.f_hz)
 
-    def _misfit(self, peak: Peak, mode: Mode) -> float:
-        """The companions' mean distance from their places, in reaches; infinite if too few."""
+    def _companions(self, mode: Mode) -> list[Mode]:
         low_hz, high_hz = self.spectrum.rig.band_hz
         others = (
             self.resonator.resonance(mode.eps_real, *i) for i in self.family if i != self.wanted
@@ -131,8 +137,18 @@ class ModeSearch:
         # Only a mode that feels the sample says anything about it; the lowest couple best.
         least_share = min(TELLING_SHARE, mode.electric_share / 5)
         telling = [other for other in in_band if other.electric_share > least_share]
-        telling = sorted(telling, key=lambda other: other.f_hz)[:COMPANIONS]
-        tan_delta = loss_tangent(mode, self.spectrum.q_unloaded(peak), self._skin_mm(mode), 0.0)
+        return sorted(telling, key=lambda other: other.f_hz)[:COMPANIONS]
+
+    def _tan_delta(self, peak: Peak, mode: Mode) -> float:
+        return loss_tangent(mode, self.spectrum.q_unloaded(peak), self._skin_mm(mode), 0.0)
+
+    def _count_missing(self, peak: Peak, mode: Mode) -> int:
+        others, tan_delta = self._companions(mode), self._tan_delta(peak, mode)
+        return sum(not self._look_for(other, tan_delta) for other in others)
+
+    def _misfit(self, peak: Peak, mode: Mode) -> float:
+        """The companions' mean distance from their places, in reaches; infinite if too few."""
+        telling, tan_delta = self._companions(mode), self._tan_delta(peak, mode)
         needed, misfits = min(COMPANIONS_NEEDED, len(telling)), list[float]()
         for index, other in enumerate(telling):
             if len(misfits) == needed or len(misfits) + len(telling) - index < needed:
