@@ -95,6 +95,16 @@ class Axis:
         self._open()
         return {name: self._tripped(name) for name in ("home", "limit") if name in self._devices}
 
+    def notice_stop(self) -> bool:
+        """The stop may cut the motor's power, so it also makes the position unknown."""
+        if is_pressed := self._lasts(self._emergency_stop):
+            self._steps = self.position_mm = None
+            self._halt = (
+                "was halted by the emergency stop",
+                "Release the stop, then hold `confirm` or run `cavityqc home`",
+            )
+        return is_pressed
+
     def reset_stop(self) -> None:
         """Releasing an emergency stop must not be enough to start the motor."""
         self._halt = None
@@ -239,12 +249,7 @@ class Axis:
         return count
 
     def _require_no_halt(self, is_well_away_from_limit: bool) -> None:
-        if self._lasts(self._emergency_stop):
-            self._halt = (
-                "was halted by the emergency stop",
-                "Release the stop, then hold `confirm` or run `cavityqc home`",
-            )
-        elif is_well_away_from_limit and self._is("limit", True):
+        if not self.notice_stop() and is_well_away_from_limit and self._is("limit", True):
             self._halt = (
                 "is on its limit switch although it was sent towards home",
                 "Check `reversed` and the switch's wiring, then run `cavityqc home`",

@@ -24,6 +24,7 @@ from firmware_host.errors import Fault
 from firmware_host.schema import Strict
 
 log = logging.getLogger(__name__)
+I2C_PINS, ONE_WIRE_PINS, SPI_PINS = (2, 3), (4,), (8, 9, 10, 11)
 
 
 class SwitchSettings(Strict):
@@ -57,7 +58,12 @@ class RigSettings(Strict):
 
     @model_validator(mode="after")
     def _uses_each_pin_once(self) -> Self:
-        users: dict[int, str] = {}
+        buses = (
+            ("ambient.bme280", self.ambient.bme280, I2C_PINS),
+            ("ambient.ds18b20", self.ambient.ds18b20, ONE_WIRE_PINS),
+            ("the MCP3208", self.detector and self.detector.kind == "mcp3208", SPI_PINS),
+        )
+        users = {pin: user for user, is_fitted, pins in buses if is_fitted for pin in pins}
         for name, section in self:
             for key, pin in section if isinstance(section, Strict) else ():
                 if key.endswith("_pin") and pin is not None:
@@ -93,6 +99,11 @@ class Rig:
 
     def pulse(self) -> None:
         self.attendant.pulse()
+
+    def notice_stop(self) -> bool:
+        """An emergency stop that is pressed while the axes rest must hold them too."""
+        halted = [axis.notice_stop() for axis in self.axes.values()]
+        return any(halted)
 
     def ask(self, text: str) -> None:
         self.attendant.ask(text, self.lines, self.clock)

@@ -60,6 +60,8 @@ class Station:
         """One turn of the loop. A fault leaves the station holding, and it tries again."""
         self.place.rig.refresh_conditions()
         try:
+            if self.place.rig.notice_stop():
+                self.readiness.recheck()
             self.health.run_if_due(self.place.setup, self.place.procedure)
             if self.clock.monotonic_s() >= self._retry_at_s:
                 self._cycle()

@@ -42,6 +42,7 @@ def test_the_examples_commented_keys_are_all_real(load):
         ('recipe = "garnet"  ', 'recipe = "garnte"', "no recipe 'garnte'.*'garnet'"),
         ('"line-1"', '"a/#"', "station.name.*write it like"),
         ("done_pin = 24", "done_pin = 17", "both use pin 17"),
+        ("[lines]", "[ambient]\nbme280 = true\n[lines]\nconfirm_pin = 3", "bme280 and lines.conf"),
         ("done_pin = 24", "", "needs lines.done_pin"),
         ("length_mm = 9.0", "length_mm = nan", "cavity.length_mm"),
         ("length_mm = 9.0", "length_mm = true", "cavity.length_mm"),

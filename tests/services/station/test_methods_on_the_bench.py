@@ -1,8 +1,10 @@
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 
 from firmware_host.errors import BadInput
+from firmware_host.methods.identification import ModeSearch
 from firmware_host.methods.table import METHODS
 from firmware_host.simulator.faults import Faults
 from firmware_host.simulator.robot import Robot
@@ -63,6 +65,19 @@ def test_a_half_wave_disc_is_told_from_its_twin(station):
     assert result["f_hz"] == pytest.approx(result["f_empty_hz"], abs=300e3)
 
 
+def test_a_peak_that_hits_two_companions_by_chance_loses_the_tie(station):
+    line = station(method="fixed-frequency")
+    discs = [
+        replace(line.bench.cavity.nominal, eps_real=e, size_mm=7.002) for e in (2.0652, 2.0656)
+    ]
+    with mock.patch.object(
+        ModeSearch, "_count_missing", autospec=True, side_effect=ModeSearch._count_missing
+    ) as tie_break:
+        for result, disc in zip(line.feed(*discs), discs, strict=True):
+            assert_true(result, disc)
+    assert tie_break.called
+
+
 def test_the_plunger_rises_by_each_discs_thickness(station):
     line = station(method="cutoff")
     disc = replace(line.bench.cavity.nominal, size_mm=5.2)
@@ -82,6 +97,20 @@ def test_motion_faults_give_no_wrong_number(station, kind):
     line.run_until(lambda: len(line.results) == 2)
     assert line.results[0]["verdict"] == ("PASS" if kind == "noisy switch" else "INVALID")
     assert_true(line.results[1], disc)
+
+
+def test_an_emergency_stop_at_rest_holds_the_station_until_it_is_reset(station):
+    line = station(method="fixed-length")
+    line.until_state("ready")
+    position_mm, line.bench.emergency_stop = line.bench.cavity.axis.position_mm, True
+    line.run_for(0.5)
+    line.bench.emergency_stop = False
+    line.run_for(20)
+    assert (line.station.state, line.lines) == ("fault", {"fault", "estop"})
+    assert line.bench.cavity.axis.position_mm == position_mm
+    line.command("home")
+    (result,) = line.feed(line.bench.cavity.nominal)
+    assert_true(result, line.bench.cavity.nominal)
 
 
 def calibrate(line, *steps):
