@@ -52,7 +52,7 @@ class PlatesReadings(DielectricReadings):
     scope = Scope((1, 20), (2, 500), (1e-5, 5e-3), ((500, 0.5),), 1e-5)
     no_root = "The plates hold a mode only while they are under p half-waves apart: check p and f"
 
-    cavity: PlatePair
+    cavity: PlatePair = Field(default_factory=PlatePair)
     sample: Puck
     empty: None = None
     tall: TallReading | None = None

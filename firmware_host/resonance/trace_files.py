@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_host.columns import Columns, read_columns
 from firmware_host.errors import BadInput
-from firmware_host.resonance.fitting import Fit, fit, require_enough_points
+from firmware_host.resonance.fitting import Fit, NoResonance, fit, require_enough_points
 from firmware_host.resonance.search import Peak, find_peaks
 from firmware_host.resonance.source import Trace
 from firmware_host.resonance.touchstone import HZ_PER_UNIT, is_touchstone, polar, read_touchstone
@@ -37,6 +37,8 @@ def read_trace(
     text = read_text(path, MAX_BYTES)
     if is_touchstone(text, path.suffix):
         trace = read_touchstone(text, path.suffix, MAX_POINTS)
+        if unit or columns:
+            note("Touchstone states its own unit and columns, so those given are not used")
     else:
         table = read_columns(text, MAX_POINTS)
         require_enough_points(len(table.values))
@@ -164,4 +166,12 @@ def fit_near(trace: Trace, near_hz: float | None) -> tuple[Trace, Fit]:
                 low, high = np.searchsorted(trace.f_hz, sorted([chosen.f_hz, neighbour.f_hz]))
                 ends[side] = int(low + np.argmin(magnitude[low:high]))
         trace = Trace(trace.f_hz[slice(*ends)], trace.s21[slice(*ends)])
-    return trace, fit(trace.f_hz, trace.s21)
+    found = fit(trace.f_hz, trace.s21)
+    below, centre, above = found.magnitude(found.f_hz + found.half_width_hz * np.array([-2, 0, 2]))
+    # The model follows a dip too, but its insertion loss and unloaded Q would be wrong.
+    if centre < min(below, above):
+        raise NoResonance(
+            f"The resonance at {found.f_hz / 1e9:.6g} GHz is a dip, as in a reflection or a notch",
+            "Save the transmission through the cavity, S21",
+        )
+    return trace, found

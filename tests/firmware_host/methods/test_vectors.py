@@ -107,6 +107,12 @@ def test_the_micrometers_table_gives_the_capacitance():
     assert by_table.budget.eps_real == pytest.approx(6.286, abs=1.3e-3)
 
 
+def test_plates_without_a_cavity_are_told_what_is_lacking():
+    bare = {key: value for key, value in CASES["plates-1"]["input"].items() if key != "cavity"}
+    with pytest.raises(BadInput, match="a `tall` sample's reading"):
+        parse_readings(bare, "bare").evaluate()
+
+
 def test_small_plates_are_flagged():
     flags = [evaluate("plates-1", cavity={"plate_diameter_mm": mm}).flags for mm in (25, 80)]
     assert ["beyond the plates" in "".join(each) for each in flags] == [True, False]
