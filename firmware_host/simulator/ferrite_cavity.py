@@ -37,27 +37,28 @@ def polder(rod: VirtualRod, f_hz: float, bias_a_per_cm: float) -> tuple[complex,
     return 1 + h * m / (h * h - 1), m / (h * h - 1)
 
 
+def transverse(rod: VirtualRod, f_hz: float, bias_a_per_cm: float) -> complex:
+    mu, kappa = polder(rod, f_hz, bias_a_per_cm)
+    return mu - kappa**2 / mu - 1j * rod.mu_imag
+
+
 @lru_cache(maxsize=8)
 def _field(rod: VirtualRod, bias_a_per_cm: int) -> tuple[Field, float] | None:
     """The field, and the rod's magnetic loss tangent."""
-
-    def transverse(f_hz: float) -> complex:
-        mu, kappa = polder(rod, f_hz, bias_a_per_cm)
-        return mu - kappa**2 / mu - 1j * rod.mu_imag
-
     shape = HoledCylinder(
         RADIUS_MM, LENGTH_MM, HOLE_RADIUS_MM, rod.radius_mm, rod.length_mm, SOLVED_AIR
     )
     f_hz = 10.43e9 - 0.0975e9 * (rod.eps_real - 1)
     while True:
-        mu = transverse(f_hz)
+        mu = transverse(rod, f_hz, bias_a_per_cm)
         if not 0.2 < mu.real < 3:
             # Near ferromagnetic resonance the rod swallows the mode.
             return None
         field = shape.solve(rod.eps_real, mu.real)
         f_hz = field.f_hz
-        if abs(transverse(f_hz) - mu) < 1e-3:
-            return field, -transverse(f_hz).imag / mu.real
+        at_resonance = transverse(rod, f_hz, bias_a_per_cm)
+        if abs(at_resonance - mu) < 1e-3:
+            return field, -at_resonance.imag / mu.real
 
 
 def _wall_loss(field: Field) -> float:

@@ -31,7 +31,7 @@ def external_q(q_unloaded: float, insertion_loss_db: float) -> float:
 
 class SignalPath:
     def __init__(self, poles: Callable[[], Sequence[Pole]], leakage_db: float) -> None:
-        self._poles = poles
+        self.poles = poles
         self._leakage = 10 ** (-leakage_db / 20) * np.exp(0.9j)
         self.thru_connected = False
         self.loose_cable_db = 0.0
@@ -43,7 +43,7 @@ class SignalPath:
                 pole.phase
                 / pole.q_external
                 / (1 / pole.q_unloaded + 1 / pole.q_external + 2j * (f_hz / pole.f_hz - 1))
-                for pole in self._poles()
+                for pole in self.poles()
             )
         cables = THRU_MAGNITUDE * 10 ** (-self.loose_cable_db / 20)
         return np.asarray(between * cables * np.exp(-2j * np.pi * DELAY_S * f_hz))

@@ -61,14 +61,16 @@ def _hands(bench: Bench, args: Namespace) -> dict[str, Callable[[], None]]:
         bench.insert(in_hand[-1])
         in_hand[:] = in_hand[-1], next(rods)
 
-    return {
+    hands = {
         "thru": lambda: setattr(bench.path, "thru_connected", True),
         "cavity": lambda: setattr(bench.path, "thru_connected", False),
         "sample": insert_next,
         "attend": lambda: bench.cavity.attend(in_hand[0], bench.fault_rng),
-        "reference": lambda: bench.insert(REFERENCE_ROD),
         "remove": lambda: bench.insert(None),
     }
+    if "reference" in bench.pins:
+        hands["reference"] = lambda: bench.insert(REFERENCE_ROD)
+    return hands
 
 
 def _obey(hands: dict[str, Callable[[], None]]) -> None:

@@ -67,9 +67,9 @@ class Daemon:
                 stack.callback(link.stop)
             stack.callback(self._drain)
             stack.callback(self.ledger.save_or_log)
-            stack.enter_context(control_socket(self.station, self.desk, self._status))
+            stack.enter_context(control_socket(self.station, self.desk, self.status))
             if web := self.station.place.setup.config.web:
-                screen = serving_screen(web, self.station.place.setup.state_dir, self._status)
+                screen = serving_screen(web, self.station.place.setup.state_dir, self.status)
                 self.screen_url = stack.enter_context(screen)
             stack.callback(lambda: self.station.place.rig.close())
             stack.callback(self._systemd.notify, "STOPPING=1")
@@ -88,7 +88,7 @@ class Daemon:
         self._pulse_s = time.monotonic()
         self._systemd.feed_watchdog()
 
-    def _status(self) -> Json:
+    def status(self) -> Json:
         return full_status(self.station) | {"silent_s": time.monotonic() - self._pulse_s}
 
     def _report(self) -> None:

@@ -27,7 +27,7 @@ def run(folder, _scale):
                 shift_hz = drift_hz_per_s * (clock.monotonic_s() - start_s)
                 return [replace(pole, f_hz=pole.f_hz + shift_hz) for pole in poles]
 
-            bench.path._poles = drifting
+            bench.path.poles = drifting
             return Afc(source, clock, swept.half_width_hz).measure(swept)
 
         def holds(drift_hz_per_s):

@@ -13,13 +13,24 @@ import numpy as np
 from firmware_host.methods import readings
 from firmware_host.methods.table import METHODS
 from firmware_host.physics.uncertainty import Rectangular, propagate
+from firmware_host.simulator.ferrite_cavity import transverse
 from firmware_host.simulator.robot import Robot
 from tests.support import VirtualStation
 
 SAMPLES, DRAWS = 250, 8
 # Errors that the bench makes by itself: wholly, or with this much of a gauge's.
 FROM_THE_BENCH = (".q", "sample.mu_imag")
+DISPERSION = "dispersion.mu_imag"
 BENCH_GAUGE_U_MM, GAUGE_U_MM = 0.00035, 0.001
+
+
+def true_dispersion(bench, inputs):
+    """How much larger the bench's μ″⊥ is in the first cavity than in the second."""
+    first, second = (
+        transverse(bench.cavity.sample, inputs[f"{name}.f_hz"][0], bench.cavity.bias_a_per_cm())
+        for name in ("loaded", "e110.empty")
+    )
+    return second.imag - first.imag
 
 
 def drawn(inputs, rng):
@@ -51,10 +62,12 @@ def measure(folder, method, samples):
             (result["eps_real_u95"], result["tan_delta_u95"]),
         )
         relative_u.append(u95[0] / truth[0])
+        inputs = dict(last["inputs"])
+        if DISPERSION in inputs:
+            # The drawn error takes the place of the bench's own, and must not add to it.
+            inputs[DISPERSION] = true_dispersion(bench, inputs), inputs[DISPERSION][1]
         for _ in range(DRAWS):
-            hits.append(
-                np.abs(np.subtract(last["model"](drawn(last["inputs"], rng)), truth)) <= u95
-            )
+            hits.append(np.abs(np.subtract(last["model"](drawn(inputs, rng)), truth)) <= u95)
 
     folder.mkdir()
     # Each sample gets an empty reference of its own, so that the trials are independent.

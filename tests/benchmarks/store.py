@@ -51,13 +51,13 @@ def measure(line):
     line.feed(GOOD_ROD)
 
     def screen():
-        page = Screen(line.state_dir, line.daemon._status, False)
+        page = Screen(line.state_dir, line.daemon.status, False)
         page({"PATH_INFO": "/", "REQUEST_METHOD": "GET"}, lambda *_: None)
 
     times_ms = {
         name: 1e3 * best_s(work, 10)
         for name, work in {
-            "status": lambda: to_json(line.daemon._status()),
+            "status": lambda: to_json(line.daemon.status()),
             "statistics": lambda: ledger.refresh_stats(place.lot, place.recipe),
             "screen": screen,
             "a lot's report": lambda: report(ledger.records, "L2", None, "en"),
