@@ -79,7 +79,7 @@ class Budget:
     def with_scatter(
         self, repeats: Sequence[tuple[float, float]], noise: Sequence[str]
     ) -> "Budget":
-        """Add the type A term of repeated ε′ and tan δ, widened by Student's t for so few.
+        """Add the type A term of repeated ε′ and tan δ. Its `value` is their count.
 
         The terms named in `noise` already hold part of that scatter, which must not count twice.
         """
@@ -87,10 +87,8 @@ class Budget:
         if count < 2:
             return self
         known = [(term.eps_real, term.tan_delta) for term in self.terms if term.name in noise]
-        student = float(stdtrit(count - 1, 0.975)) / NORMAL_COVERAGE_FACTOR
         u_eps, u_tan = (
-            student
-            * math.sqrt(max(variance(values) / count - sum(k[output] ** 2 for k in known), 0))
+            math.sqrt(max(variance(values) / count - sum(k[output] ** 2 for k in known), 0))
             for output, values in enumerate(zip(*repeats, strict=True))
         )
         scatter = Term("repeats", count, 0.0, u_eps, u_tan, "student")
@@ -108,10 +106,13 @@ class Budget:
         u = math.hypot(*parts)
         if not 0 < u < math.inf:
             return u
-        pairs = zip(parts, self.terms, strict=True)
-        return u * coverage_factor(
-            [part / u for part, t in pairs if t.distribution == "rectangular"]
-        )
+        shares = [(part / u, term) for part, term in zip(parts, self.terms, strict=True)]
+        factor = coverage_factor([s for s, term in shares if term.distribution == "rectangular"])
+        # Welch and Satterthwaite: a scatter from so few repeats is itself uncertain.
+        doubt = sum(s**4 / (term.value - 1) for s, term in shares if term.distribution == "student")
+        if doubt > 1e-6:
+            factor *= float(stdtrit(1 / doubt, 0.975)) / NORMAL_COVERAGE_FACTOR
+        return factor * u
 
 
 def propagate(

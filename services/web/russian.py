@@ -63,10 +63,10 @@ PHRASES = {
     "SIMULATED: these figures come from a virtual bench, not from a real sample.": (
         "МОДЕЛИРОВАНИЕ: данные получены на виртуальной установке, а не на реальном образце."
     ),
-    "± is the expanded uncertainty U at 95 % coverage. Its factor k, from 1.65 to 1.96, follows "
-    "from the distributions of the inputs.": (
-        "± — расширенная неопределённость U при вероятности охвата 95 %. Коэффициент охвата k, от "
-        "1,65 до 1,96, найден по распределениям входных величин."
+    "± is the expanded uncertainty U at 95 % coverage. Its factor k follows from the distributions "
+    "of the inputs and the number of repeats.": (
+        "± — расширенная неопределённость U при вероятности охвата 95 %. Коэффициент охвата k "
+        "найден по распределениям входных величин и числу повторных измерений."
     ),
     "Distribution": "Распределение",
     "normal": "нормальное",

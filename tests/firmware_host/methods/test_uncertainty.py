@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_host.errors import BadInput
-from firmware_host.physics.uncertainty import coverage_factor
+from firmware_host.physics.uncertainty import coverage_factor, propagate
 from services.validation import parse_readings
 from tests.support import vectors
 
@@ -128,6 +128,15 @@ def test_the_interval_holds_95_percent_of_any_mixture(bounded, normal):
     errors += np.sqrt(3) * rng.uniform(-1, 1, (len(errors), len(bounded))) @ bounded
     factor = coverage_factor([part / u for part in bounded])
     assert np.mean(np.abs(errors) <= factor * u) == pytest.approx(0.95, abs=0.003)
+
+
+@pytest.mark.parametrize("other_u", [0.0, 0.01, 0.1])
+def test_few_repeats_widen_the_interval_as_in_gtc(other_u):
+    repeats = [2.01, 2.04, 1.98, 2.03]
+    budget = propagate(lambda values: (values["other"], 0.0), {"other": (0.0, other_u)})
+    budget = budget.with_scatter([(repeat, 0.0) for repeat in repeats], noise=[])
+    total = GTC.type_a.estimate(repeats) + GTC.ureal(0, other_u)
+    assert budget.eps_real_u95 == pytest.approx(GTC.rp.k_factor(total.df) * total.u, rel=1e-4)
 
 
 def split_with(u):

@@ -55,8 +55,8 @@ def test_repeats_are_averaged_and_their_scatter_is_in_the_budget():
     each = [evaluate("split-1", loaded=repeat).budget.eps_real for repeat in repeats]
     evaluation = evaluate("split-1", loaded=repeats)
     assert evaluation.budget.eps_real == pytest.approx(each[1])
-    student = 4.303 / 1.96 * np.std(each, ddof=1) / math.sqrt(3)
-    assert evaluation.budget.terms[-1].eps_real == pytest.approx(student, rel=1e-3)
+    type_a = np.std(each, ddof=1) / math.sqrt(3)
+    assert evaluation.budget.terms[-1].eps_real == pytest.approx(type_a, rel=1e-3)
     assert "fewer than 4" in "; ".join(evaluation.flags)
 
 
