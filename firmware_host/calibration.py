@@ -79,11 +79,14 @@ class Calibration(Strict):
     skin_depths: tuple[tuple[float, float], ...] = ()
     """The plates' skin depth so far: rows of frequency in Hz and depth in mm."""
 
-    def overdue(self, now: datetime) -> list[str]:
+    def due_dates(self) -> dict[str, datetime]:
         steps: dict[str, Step | None] = {
             "thru": self.thru,
             "empty": self.empty,
             **self.cavity,
             **self.screws,
         }
-        return [name for name, step in steps.items() if step and step.due < now]
+        return {name: step.due for name, step in steps.items() if step}
+
+    def overdue(self, now: datetime) -> list[str]:
+        return [name for name, due in self.due_dates().items() if due < now]

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from firmware_host.columns import read_columns
 from firmware_host.errors import BadInput
+from firmware_host.methods.procedure import f_and_q
 from firmware_host.resonance.doublet import fit_doublet
 from firmware_host.resonance.trace_files import fit_near, read_trace
 from firmware_host.schema import Strict
@@ -75,13 +76,8 @@ def _readings(
     except BadInput as error:
         raise _named(path, error) from None
     return [
-        {
-            "f_hz": each.f_hz,
-            "f_u_hz": each.f_u_hz,
-            "q_loaded": each.q_loaded,
-            "q_u_percent": 100 * each.q_loaded_u / each.q_loaded,
-            "insertion_loss_db": 20 * math.log10(link.thru / each.amplitude),
-        }
+        f_and_q(each)
+        | {"insertion_loss_db": 20 * math.log10(link.thru / each.amplitude)}
         | {key: item for key, item in table.items() if key not in own}
         for each in found
     ]

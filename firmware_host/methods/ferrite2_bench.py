@@ -10,7 +10,7 @@ from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.ferrite2 import Ferrite2Readings
 from firmware_host.methods.ferrite_bench import RodProcedure
 from firmware_host.methods.ferrite_rod import Rod
-from firmware_host.methods.procedure import THRU_U_DB, reading_of
+from firmware_host.methods.procedure import THRU_U_DB, f_and_q, reading_of
 from firmware_host.physics.waves import J1_ZEROS, frequency_hz
 from firmware_host.resonance.doublet import fit_doublet
 from firmware_host.resonance.fitting import NoResonance
@@ -151,11 +151,8 @@ class Ferrite2Procedure(RodProcedure[Rod]):
         except NoResonance as refusal:
             raise Fault("sample", refusal.cause, refusal.remedy) from None
         return [
-            {
-                "f_hz": line.f_hz,
-                "f_u_hz": line.f_u_hz,
-                "q_loaded": line.q_loaded,
-                "q_u_percent": 100 * line.q_loaded_u / line.q_loaded,
+            f_and_q(line)
+            | {
                 "insertion_loss_db": meter.insertion_loss_db(line.f_hz, line.amplitude),
                 "insertion_loss_u_db": THRU_U_DB,
                 "cable_u_db": self.cable_u_db,

@@ -7,7 +7,7 @@ from firmware_host.calibration import Calibration
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.ferrite_rod import HoledCavity, Rod
-from firmware_host.methods.procedure import MAX_DRIFT, Empty, Procedure
+from firmware_host.methods.procedure import MAX_DRIFT, Empty, Procedure, gauged_mm
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.meter import Evidence, Resonance, coupling_db
@@ -24,7 +24,6 @@ CLEARANCE_WIDTHS = 4
 COUPLING_SLOPE_DB = 40.0
 # A survey's coarse points misjudge a peak's height times width by up to this.
 SURVEY_COUPLING_ERROR_DB = 9.0
-# A gauge reading further than this from the recipe's size is not of this kind of rod.
 PLAUSIBLE_SIZE_MM = 0.06
 # The standard's rods are made within 0.02 mm.
 UNGAUGED_SIZE_U_MM = rectangular(0.01)
@@ -125,13 +124,7 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
             stated = "size_u_mm" in sample.model_fields_set
             u_mm = sample.size_u_mm if stated else UNGAUGED_SIZE_U_MM
             return {sample.size_key: sample.size_mm, "size_u_mm": u_mm}
-        size_mm = gauge.read_mm()
-        if abs(size_mm - sample.size_mm) > PLAUSIBLE_SIZE_MM:
-            raise Fault(
-                "sample",
-                f"The gauge reads {size_mm:.3f} mm for a rod of {sample.size_mm:g} mm",
-                "Check that a rod of this recipe is in the nest, and the gauge's zero and unit",
-            )
+        size_mm = gauged_mm(gauge, sample.size_mm, PLAUSIBLE_SIZE_MM)
         if sample.diameter_mm:
             return {"diameter_mm": size_mm, "size_u_mm": gauge.u_mm}
         # The gauge sees one side. The other is like it only as nearly as rods are made.

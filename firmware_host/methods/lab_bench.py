@@ -3,14 +3,13 @@
 import math
 from typing import Any, ClassVar
 
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput
 from firmware_host.methods.dielectric import MIN_INSERTION_LOSS_DB, MIN_REPEATS
 from firmware_host.methods.identification import Spectrum
-from firmware_host.methods.procedure import Procedure
+from firmware_host.methods.procedure import Procedure, gauged_mm
 from firmware_host.resonance.meter import Evidence
 
-# A gauge reading further than this from the recipe's size is not of this kind of sample.
-PLAUSIBLE_SIZE = 0.1
+PLAUSIBLE_SIZE_SHARE = 0.1
 ANYTHING = (-math.inf, math.inf)
 
 
@@ -58,13 +57,8 @@ class LabProcedure(Procedure[Any, Any]):
         if rig.gauge and key not in self.typed_sizes:
             if must_be_placed:
                 rig.ask(f"Put the sample under the gauge, to read its {key.removesuffix('_mm')}")
-            size_mm, nominal_mm = rig.gauge.read_mm(), getattr(sample, key)
-            if abs(size_mm / nominal_mm - 1) > PLAUSIBLE_SIZE:
-                raise Fault(
-                    "sample",
-                    f"The gauge reads {size_mm:.3f} mm for a sample of {nominal_mm:g} mm",
-                    "Check that the sample is of this recipe, and the gauge's zero and unit",
-                )
+            nominal_mm = getattr(sample, key)
+            size_mm = gauged_mm(rig.gauge, nominal_mm, PLAUSIBLE_SIZE_SHARE * nominal_mm)
             u_key = key.removesuffix("_mm") + "_u_mm"
             sample = sample.model_copy(update={key: size_mm, u_key: rig.gauge.u_mm})
         sample = sample.model_copy(update=self.typed_sizes)

@@ -1,7 +1,7 @@
 """Which methods suit a material, and what each would give: readings are made up and evaluated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from scipy.optimize import brentq
@@ -108,7 +108,11 @@ def plan(name: str, eps: float, tan_delta: float, f_hz: float) -> Plan:
         return Plan(name, departures)
     try:
         table = {"method": name} | make_up(name, eps, tan_delta, f_hz)
-        return Plan(name, [], table, kind.model_validate(table).evaluate())
+        evaluation = kind.model_validate(table).evaluate()
+        if kind is not METHODS[name].readings:
+            note = "these are the figures of ferrite-1; a rod's magnetic loss widens U(tan δ)"
+            evaluation = replace(evaluation, flags=(*evaluation.flags, note))
+        return Plan(name, [], table, evaluation)
     except BadInput as error:
         return Plan(name, [error.cause])
     except ValueError:

@@ -9,12 +9,15 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from firmware_host.calibration import Baseline, Calibration, Thru
 from firmware_host.drivers.ambient import Conditions
 from firmware_host.drivers.axis import Axis
+from firmware_host.drivers.gauge import Gauge
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import Fault
 from firmware_host.methods.readings import Cavity, Readings
 from firmware_host.physics.loss import unloaded_q
 from firmware_host.physics.uncertainty import rectangular
-from firmware_host.resonance.afc import Afc, LockLost
+from firmware_host.resonance.afc import Afc, AfcResult, LockLost
+from firmware_host.resonance.doublet import Line
+from firmware_host.resonance.fitting import Fit
 from firmware_host.resonance.meter import Evidence, Meter, Resonance, coupling_db
 from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, survey
 from firmware_host.schema import Strict
@@ -274,14 +277,33 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
             )
 
 
+def gauged_mm(gauge: Gauge, nominal_mm: float, plausible_mm: float) -> float:
+    """A reading further than `plausible_mm` from the recipe's size is of another kind of sample."""
+    size_mm = gauge.read_mm()
+    if abs(size_mm - nominal_mm) > plausible_mm:
+        raise Fault(
+            "sample",
+            f"The gauge reads {size_mm:.3f} mm for a sample of {nominal_mm:g} mm",
+            "Check that the sample is of this recipe, and the gauge's zero and unit",
+        )
+    return size_mm
+
+
+def f_and_q(found: AfcResult | Fit | Line) -> dict[str, float]:
+    """As keys of a reading."""
+    return {
+        "f_hz": found.f_hz,
+        "f_u_hz": found.f_u_hz,
+        "q_loaded": found.q_loaded,
+        "q_u_percent": 100 * found.q_loaded_u / found.q_loaded,
+    }
+
+
 def reading_of(resonance: Resonance, cable_u_db: float = 0.0) -> dict[str, Any]:
     afc = resonance.afc
-    return {
-        "f_hz": afc.f_hz,
+    return f_and_q(afc) | {
         # The standard asks the counter for 1e-7.
         "f_u_hz": math.hypot(afc.f_u_hz, rectangular(1e-7 * afc.f_hz)),
-        "q_loaded": afc.q_loaded,
-        "q_u_percent": 100 * afc.q_loaded_u / afc.q_loaded,
         "insertion_loss_db": resonance.insertion_loss_db,
         "insertion_loss_u_db": math.hypot(THRU_U_DB, resonance.insertion_loss_u_db),
         "cable_u_db": cable_u_db,

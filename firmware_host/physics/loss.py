@@ -13,6 +13,10 @@ def skin_depth_mm(f_hz: float, conductivity_s_per_m: float) -> float:
     return 1e3 / math.sqrt(math.pi * f_hz * MU0_H_PER_M * conductivity_s_per_m)
 
 
+def conductivity_s_per_m(f_hz: float, skin_mm: float) -> float:
+    return 1e6 / (math.pi * f_hz * MU0_H_PER_M * skin_mm**2)
+
+
 def skin_depth_from_empty_mm(f_hz: float, empty: Mode, q_empty: float) -> float:
     return math.sqrt(empty.f_hz / f_hz) / (q_empty * empty.wall_factor_per_mm)
 

@@ -15,9 +15,9 @@ from firmware_host.methods.piston_bench import PistonProcedure
 from firmware_host.methods.plates import PlatesProcedure, PlatesReadings
 from firmware_host.methods.procedure import Procedure
 from firmware_host.physics.layers import LayeredCavity
-from firmware_host.physics.loss import unloaded_q
+from firmware_host.physics.loss import conductivity_s_per_m, unloaded_q
 from firmware_host.physics.spectrum import size_from_spectrum
-from firmware_host.physics.waves import MU0_H_PER_M, Mode
+from firmware_host.physics.waves import Mode
 from firmware_host.resonance.meter import Evidence
 from firmware_host.resonance.search import Peak, nearest_peak
 from services.station.calibrate import Finding, dates, with_sizes
@@ -28,10 +28,6 @@ DRAWING_REACH, LINE_REACH = 5e-3, 4e-5
 MAX_P = 12
 SCREW_POINTS_PER_TURN = 10
 TALL_SAMPLE_P = 3
-
-
-def _conductivity_s_per_m(f_hz: float, skin_mm: float) -> float:
-    return 1e6 / (math.pi * f_hz * MU0_H_PER_M * skin_mm**2)
 
 
 def _h01(procedure: DielectricProcedure, radius_mm: float, length_mm: float) -> dict[int, Mode]:
@@ -99,7 +95,7 @@ def calibrate_cavity(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
     conductivity = float(
         np.median(
             [
-                _conductivity_s_per_m(
+                conductivity_s_per_m(
                     r.f_hz,
                     1 / (unloaded_q(r.q_loaded, r.insertion_loss_db) * modes[p].wall_factor_per_mm),
                 )
@@ -210,7 +206,7 @@ def calibrate_walls(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
         exponent = float(np.clip(-np.polyfit(logs[0], logs[1], 1)[0], 0.1, 1))
     middle_hz, middle_mm = np.exp(logs.mean(axis=1)).tolist()
     sizes = {
-        "conductivity_s_per_m": _conductivity_s_per_m(middle_hz, middle_mm),
+        "conductivity_s_per_m": conductivity_s_per_m(middle_hz, middle_mm),
         "conductivity_f_hz": middle_hz,
         "skin_exponent": exponent,
     }

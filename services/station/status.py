@@ -33,8 +33,7 @@ def full_status(station: Station) -> Json:
         "connected": publisher.connected,
         "problem": (problem := publisher.problem) and [problem.cause, problem.remedy],
     }
-    steps = filter(None, (calibration.thru, calibration.empty, *calibration.cavity.values()))
-    due = min((step.due for step in steps), default=None)
+    due = min(calibration.due_dates().values(), default=None)
     return (
         ledger.envelope()
         | summary(station)
