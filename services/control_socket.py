@@ -4,7 +4,7 @@ import json
 import os
 import socket
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,26 +32,29 @@ def ask(
     state_dir: Path,
     command: str,
     on_progress: Callable[[str], None] = lambda text: None,
-    on_prompt: Callable[[str], None] = lambda text: None,
+    on_prompt: Callable[[str, socket.socket], bool] = lambda text, wire: False,
     **arguments: Any,
 ) -> dict[str, Any]:
+    """`on_prompt` says whether the step was confirmed here. It gives up once the wire has news."""
     try:
         with socket_address(state_dir) as address, socket.socket(socket.AF_UNIX) as wire:
             wire.settimeout(SILENCE_S)
             wire.connect(address)
             wire.sendall(json.dumps({"command": command, "arguments": arguments}).encode() + b"\n")
-            with wire.makefile("rb") as lines:
+            # Unbuffered, so that the wire itself shows whether the daemon has gone on.
+            with wire.makefile("rb", buffering=0) as lines:
                 for reply in map(json.loads, lines):
                     if "answer" in reply:
                         return dict(reply["answer"])
                     if "cause" in reply:
                         words = reply["cause"], reply["remedy"]
                         raise BadInput(*words) if reply["bad_input"] else Fault("daemon", *words)
-                    if "prompt" in reply:
-                        on_prompt(reply["prompt"])
-                        wire.sendall(b"\n")
-                    else:
+                    if "progress" in reply:
                         on_progress(reply["progress"])
+                    elif on_prompt(reply["prompt"], wire):
+                        # The daemon may just have finished; its answer is still to be read.
+                        with suppress(BrokenPipeError):
+                            wire.sendall(b"%d\n" % reply["number"])
         raise ConnectionResetError
     except PermissionError:
         raise Fault(

@@ -1,6 +1,10 @@
 """Commands that talk to the running daemon."""
 
+import os
+import select
+import socket
 import sys
+import termios
 import time
 from argparse import Namespace
 from contextlib import closing
@@ -17,17 +21,29 @@ WATCH_POLL_S = 0.25
 def request(args: Namespace, command: str, **arguments: Any) -> dict[str, Any]:
     with progress() as show:
 
-        def prompt(text: str) -> None:
+        def prompt(text: str, wire: socket.socket) -> bool:
             show("")
-            await_enter(f"{text}.")
+            return await_enter(f"{text}.", unless=wire)
 
         return ask(state_dir(args), command, show, prompt, **arguments)
 
 
-def await_enter(instruction: str) -> None:
+def await_enter(instruction: str, unless: socket.socket | None = None) -> bool:
+    """False if the daemon speaks first: the step was then confirmed elsewhere, or timed out."""
+    keyboard = sys.stdin.fileno()
+    if sys.stdin.isatty():
+        # An Enter that was meant for an earlier prompt must not confirm this one.
+        termios.tcflush(keyboard, termios.TCIFLUSH)
     warn(f"{instruction} Then press Enter.")
-    if not sys.stdin.readline():
-        raise BadInput("Nobody pressed Enter, so the step is called off", "Run it from a terminal")
+    while unless not in select.select([keyboard, *filter(None, [unless])], [], [])[0]:
+        typed = os.read(keyboard, 1)
+        if typed == b"\n":
+            return True
+        if not typed:
+            remedy = "Run it from a terminal"
+            raise BadInput("Nobody pressed Enter, so the step is called off", remedy)
+    warn("The station no longer waits for that step.")
+    return False
 
 
 def _alarm_text(alarm: dict[str, Any]) -> str:
@@ -38,7 +54,9 @@ def _alarm_text(alarm: dict[str, Any]) -> str:
 
 def _stats_text(stats: dict[str, Any], scope: str) -> str:
     count, judged_yield = stats[f"{scope}_count"], stats[f"{scope}_yield"]
-    text = f"{count} samples" + ("" if judged_yield is None else f", yield {judged_yield:.1%}")
+    text = f"{count} sample{'s' * (count != 1)}" + (
+        "" if judged_yield is None else f", yield {judged_yield:.1%}"
+    )
     if (sigma := stats[f"{scope}_eps_real_sigma"]) is not None:
         text += f", ε′ {stats[f'{scope}_eps_real_mean']:.3f}, σ {sigma:.3f}"
     if (cpk := stats[f"{scope}_eps_real_cpk"]) is not None:
@@ -54,7 +72,8 @@ def status(args: Namespace) -> None:
         link = "connected" if broker["connected"] and not broker["problem"] else "not delivering"
     rows = {
         "Station": now["station"] + (" (simulated)" if now["simulated"] else ""),
-        "State": f"{now['state']}, started by {now['trigger']}",
+        "State": now["state"] + " until `cavityqc resume`" * (now["state"] == "paused"),
+        "Trigger": now["trigger"],
         "Recipe": f"{now['recipe']} {now['recipe_version']}, {now['method']}"
         + (f": {_stats_text(stats, 'recipe')}" if stats else ""),
         "Lot": (now["lot"] or "none") + (f": {_stats_text(stats, 'lot')}" if stats else ""),

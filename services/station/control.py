@@ -55,13 +55,15 @@ def control_socket(station: Station, desk: Desk, status: Callable[[], Json]) -> 
             return self._await(desk.submit(command, arguments, at_terminal=True))
 
         def _relay(self, number: int, text: str) -> None:
-            """A terminal that hangs up has called the step off."""
+            """A terminal confirms a prompt by its number. One that hangs up calls the step off."""
             try:
-                self._say({"prompt": text})
+                self._say({"prompt": text, "number": number})
                 while attendant.prompt == (number, text):
                     if select.select([self.connection], [], [], PROGRESS_S)[0]:
-                        attendant.answer(number, done=bool(self.connection.recv(16)))
-                        return
+                        said = self.connection.recv(64)
+                        if not said or b"%d" % number in said.split():
+                            attendant.answer(number, done=bool(said))
+                            return
             except OSError:
                 attendant.answer(number, done=False)
 
