@@ -8,6 +8,10 @@ EXAMPLES = Path(__file__).parent / "examples"
 CALIBRATION_FILE = "calibration.json"
 
 
+def example_methods() -> list[str]:
+    return ["ferrite-1", *sorted(path.name for path in (EXAMPLES / "methods").iterdir())]
+
+
 def example_folder(method: str) -> Path:
     """Where a method's example station.toml and recipes/ are."""
     return EXAMPLES if method == "ferrite-1" else EXAMPLES / "methods" / method

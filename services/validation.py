@@ -60,6 +60,8 @@ def _describe(model: type[BaseModel], error: dict[str, Any], section: str) -> st
         return f"{key}: {message}" if key else message
     setting = f"{key} = {repr(error['input'])[:60]}"
     if kind in ("greater_than_equal", "less_than_equal"):
+        if key.endswith("_pin"):
+            return f"{setting}: give its BCM number, 0 to 27, not its place on the header"
         (bound,) = limits.values()
         return f"{setting} is out of range, the nearest valid value is {bound:g}"
     if kind == "literal_error":

@@ -86,7 +86,8 @@ class Rod(Strict):
         opening_mm = cavity.hole_diameter_mm or cavity.diameter_mm / 3
         if across_mm > opening_mm - MIN_CLEARANCE_MM:
             raise BadInput(
-                f"A rod {across_mm:.3f} mm across does not fit: the limit is {opening_mm:.3f} mm",
+                f"A rod {across_mm:.3f} mm across does not fit: the limit is "
+                f"{opening_mm - MIN_CLEARANCE_MM:.3f} mm",
                 f"Check sample.{self.size_key} and cavity.hole_diameter_mm",
             )
         overhang_mm = MIN_OVERHANG_MM if cavity.hole_diameter_mm else 0

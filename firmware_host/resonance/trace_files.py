@@ -153,7 +153,7 @@ def fit_near(trace: Trace, near_hz: float | None) -> tuple[Trace, Fit]:
     if near_hz is not None and not trace.f_hz[0] <= near_hz <= trace.f_hz[-1]:
         raise BadInput(
             f"{near_hz:g} Hz is outside the trace, {trace.f_hz[0]:g} to {trace.f_hz[-1]:g} Hz",
-            "Give --near in Hz, such as 9.1e9",
+            "Give a frequency inside it, in Hz, as --near or near_hz",
         )
     if len(peaks) > 1:
         chosen = min(

@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from services.paths import DEFAULT_CONFIG, DEFAULT_STATE_DIR
+from services.paths import DEFAULT_CONFIG, DEFAULT_STATE_DIR, example_methods
 
 Parser = argparse.ArgumentParser
+METHOD_HELP = f"{', '.join(example_methods())} (ferrite-1)"
 
 
 def whole_number(lowest: int, highest: int = 2**62) -> Callable[[str], int]:
@@ -80,9 +81,15 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> Parser:
-    parser = Parser(prog="cavityqc", description="Controller for a microwave cavity bench.")
+    parser = Parser(
+        prog="cavityqc",
+        description="Controller for a microwave cavity bench.",
+        usage="cavityqc COMMAND [its options, such as --config FILE]",
+    )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, prog="cavityqc"
+    )
 
     def command(name: str, handler: str, purpose: str, station: bool = False) -> Parser:
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -115,13 +122,13 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
     simulate.add_argument("--broker", type=host_and_port, help="HOST:PORT to put in the config")
     simulate.add_argument("--manual", action="store_true", help="no robot and no calibration")
     for bench in (demo, simulate):
-        bench.add_argument("--method", type=str.lower, default="ferrite-1", help="(ferrite-1)")
+        bench.add_argument("--method", type=str.lower, default="ferrite-1", help=METHOD_HELP)
         bench.add_argument("--recipe", type=str.lower, help="an example recipe of that method")
         bench.add_argument(
             "--instrument",
             type=str.lower,
             default="pna",
-            help="pna, ena, znb, znle, cmt, siglent; or voltmeter, power-sensor, mcp3208",
+            help="pna, ena, znb, znle, znb8, cmt, siglent; or voltmeter, power-sensor, mcp3208",
         )
         bench.add_argument("--seed", type=int, help="default: a random one")
         bench.add_argument("--faults", action="store_true", help="inject faults at random")
@@ -131,7 +138,7 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
 
     init = command("init", "setup:init", "write a commented example config and recipes")
     init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: here")
-    init.add_argument("--method", type=str.lower, default="ferrite-1", help="(ferrite-1)")
+    init.add_argument("--method", type=str.lower, default="ferrite-1", help=METHOD_HELP)
 
 
 def _add_offline_commands(command: Callable[..., Parser]) -> None:
@@ -154,7 +161,7 @@ def _add_offline_commands(command: Callable[..., Parser]) -> None:
     plan.add_argument("--method", type=str.lower, help="default: all")
 
     schema = command("schema", "setup:schema", "print the JSON Schema of an MQTT topic")
-    topics = ["result", "status", "stats", "alarm", "telemetry", "cmd", "reply"]
+    topics = ["result", "latest", "status", "stats", "alarm", "telemetry", "cmd", "reply"]
     schema.add_argument("topic", type=str.lower, choices=topics)
 
     precision = command("precision", "precision:precision", "s_r and s_R by ISO 5725-2")

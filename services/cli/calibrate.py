@@ -6,6 +6,7 @@ from firmware_host.errors import BadInput
 from services.cli.control import await_enter, request
 from services.cli.output import say, warn
 
+REQUIRED = ("thru", "empty")
 INSTRUCTIONS = {
     "thru": "Take both cables off the cavity, and join them with the thru adapter.",
     "empty": "Connect both cables to the cavity, tighten them, and take out any sample.",
@@ -20,9 +21,14 @@ def calibrate(args: Namespace) -> None:
     if args.yes and not args.step:
         raise BadInput("--yes needs a step", "The bench must be changed between the steps")
     before = request(args, "status")
+    possible = before["calibration_steps"]
+    if args.step and args.step not in possible:
+        raise BadInput(
+            f"The step `{args.step}` is not for this bench", f"Its steps are {', '.join(possible)}"
+        )
     request(args, "pause")
     try:
-        for step in [args.step] if args.step else before["calibration_steps"]:
+        for step in [args.step] if args.step else [s for s in REQUIRED if s in possible]:
             if not args.yes:
                 await_enter(INSTRUCTIONS[step])
             answer = request(args, "calibrate", step=step)
@@ -31,7 +37,10 @@ def calibrate(args: Namespace) -> None:
         warn("The station stays paused. Put the bench back, then run `cavityqc resume`.")
         raise
     if step in ("thru", "cavity", "screw"):
-        then = "`cavityqc calibrate empty`, then " * ("empty" in before["calibration_steps"])
+        later = [s for s in possible[possible.index(step) + 1 :] if s != "hole"]
+        then = "".join(
+            f"`cavityqc calibrate {s}`{' (optional)' * (s not in REQUIRED)}, then " for s in later
+        )
         warn(f"Next, with the fixture connected: {then}`cavityqc resume`.")
     elif step in ("hole", "walls"):
         warn("Take the sample out, then run `cavityqc resume`.")

@@ -32,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has had enough. Python would complain again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError) as error:
+        warn(f"cavityqc: {error.filename}: {error.strerror}. Name a file in a folder that exists.")
+        return BAD_INPUT
     except OSError as error:
         warn(f"cavityqc: {error}. Check the path, its permissions and the free space.")
         return FAILED

@@ -18,8 +18,11 @@ def results(args: Namespace) -> None:
     with closing(Database(state_dir(args))) as database:
         records = Records(database)
         if not args.suspect:
-            for result in records.results(selection, newest=args.last):
+            found = list(records.results(selection, newest=args.last))
+            for result in found:
                 say(args, result, f"{result['time'][:19]}Z{result_line(result)}")
+            if not found:
+                warn("No stored result matches.")
             return
         for doubt in records.events("suspect"):
             doubted = replace(selection, first_seq=doubt["first_seq"], last_seq=doubt["last_seq"])

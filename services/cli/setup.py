@@ -9,11 +9,11 @@ from services.cli.control import request
 from services.cli.output import say
 from services.cli.place import config_path
 from services.mqtt.schema import load_schema
-from services.paths import EXAMPLES, example_folder
+from services.paths import EXAMPLES, example_folder, example_methods
 
 
 def init(args: Namespace) -> None:
-    methods = ["ferrite-1", *sorted(path.name for path in (EXAMPLES / "methods").iterdir())]
+    methods = example_methods()
     if args.method not in methods:
         raise BadInput(f"--method {args.method} is unknown", suggestion(args.method, methods))
     source = example_folder(args.method)
@@ -33,8 +33,9 @@ def init(args: Namespace) -> None:
     say(
         args,
         {"files": list(map(str, targets))},
-        f"Wrote {targets[0]} and {len(targets) - 1} recipes beside it.\n"
-        f"Edit it, then run `cavityqc config check --config {targets[0]}`.",
+        f"Wrote {targets[0]} and the recipes beside it.\n"
+        f"Edit it, then run `cavityqc config check --config {targets[0]}`.\n"
+        f"Examples for dashboards and a broker are in {EXAMPLES.resolve()}.",
     )
 
 
@@ -63,4 +64,5 @@ def config(args: Namespace) -> None:
 
 
 def schema(args: Namespace) -> None:
-    say(args, load_schema(args.topic), json.dumps(load_schema(args.topic), indent=2))
+    document = load_schema("result" if args.topic == "latest" else args.topic)
+    say(args, document, json.dumps(document, indent=2))

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from firmware_host.schema import Strict
 
@@ -29,6 +29,14 @@ class MqttSettings(Strict):
     password_file: Path | None = None
     commands: tuple[RemoteCommand, ...] = ()
     command_max_age_s: float = Field(60.0, ge=1, le=3600)
+
+    @field_validator("host")
+    @classmethod
+    def _has_no_port(cls, host: str) -> str:
+        # An IPv6 address has at least two colons.
+        if host.count(":") == 1:
+            raise ValueError("give the host alone, and its port as mqtt.port")
+        return host
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:

@@ -9,7 +9,6 @@ import numpy as np
 
 from firmware_host.calibration import Baseline, Calibration, Measured, Thru
 from firmware_host.errors import BadInput, Fault
-from firmware_host.methods.ferrite_rod import RodReadings
 from firmware_host.methods.procedure import Procedure
 from firmware_host.physics.uncertainty import NORMAL_COVERAGE_FACTOR
 from firmware_host.resonance.meter import Evidence
@@ -70,8 +69,6 @@ def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
 
 
 def calibrate_empty(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
-    if not procedure.has_empty:
-        raise BadInput("This fixture has no empty resonance", "Leave this step out")
     calibration = procedure.calibration.model_copy(update={"empty": None})
     found, _ = procedure.afresh(calibration).find_empty(Evidence())
     baseline = Baseline(
@@ -100,8 +97,7 @@ def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
         if inspection.problem:
             raise inspection.problem
         readings = inspection.attempts[-1].readings
-        if not isinstance(readings, RodReadings):
-            raise BadInput("Only the ferrite cavity has holes", "Leave this step out")
+        assert readings
         repeats.append(readings)
 
     key = "hole_diameter_mm" if recipe.sample.diameter_mm else "square_factor"
@@ -110,9 +106,9 @@ def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
         cavity = procedure.cavity.model_copy(update={key: value})
         budgets = [r.model_copy(update={"cavity": cavity}).evaluate().budget for r in repeats]
         terms = {term.name: term for term in budgets[0].terms}
-        own = terms.pop(f"cavity.{key}", None)
-        if own is None:
+        if f"cavity.{key}" not in terms:
             raise BadInput(f"cavity.{key} has no uncertainty to reduce", "Check [cavity]")
+        own = terms.pop(f"cavity.{key}")
         slope = own.eps_real / own.u
         value += (reference.eps_real - fmean(budget.eps_real for budget in budgets)) / slope
         drawn = getattr(setup.cavity(recipe, Calibration()), key)
@@ -127,4 +123,6 @@ def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
     is_hole = key == "hole_diameter_mm"
     found = {key: value} | ({"hole_diameter_u_mm": u} if is_hole else {f"{key}_u_percent": 100 * u})
     words = f"cavity.{key} is {value:.4f}, with a standard uncertainty of {u:.4f}."
+    if u > own.u:
+        words += f" That is more than the {own.u:.4f} assumed so far, so U(ε′) will grow."
     return with_sizes(procedure, setup, found, reference.sample_id), words

@@ -2,18 +2,16 @@
 
 import math
 from itertools import product
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from firmware_host.calibration import Screw
 from firmware_host.errors import BadInput, Fault
-from firmware_host.methods.dielectric import Cylinder
 from firmware_host.methods.dielectric_bench import DielectricProcedure
 from firmware_host.methods.identification import narrowest_width_hz
 from firmware_host.methods.piston_bench import PistonProcedure
 from firmware_host.methods.plates import PlatesProcedure, PlatesReadings
-from firmware_host.methods.procedure import Procedure
 from firmware_host.physics.layers import LayeredCavity
 from firmware_host.physics.loss import conductivity_s_per_m, unloaded_q
 from firmware_host.physics.spectrum import size_from_spectrum
@@ -28,6 +26,7 @@ DRAWING_REACH, LINE_REACH = 5e-3, 4e-5
 MAX_P = 12
 SCREW_POINTS_PER_TURN = 10
 TALL_SAMPLE_P = 3
+ProcedureT = TypeVar("ProcedureT", bound=DielectricProcedure)
 
 
 def _h01(procedure: DielectricProcedure, radius_mm: float, length_mm: float) -> dict[int, Mode]:
@@ -38,20 +37,13 @@ def _h01(procedure: DielectricProcedure, radius_mm: float, length_mm: float) -> 
     return {p: mode for p, mode in modes.items() if 1.01 * low_hz < mode.f_hz < 0.99 * high_hz}
 
 
-def _h0_cylinder(procedure: Procedure[Any, Any]) -> DielectricProcedure:
-    is_lab = isinstance(procedure, DielectricProcedure) and procedure.is_8_623
-    if not (
-        is_lab
-        and isinstance(procedure, DielectricProcedure)
-        and isinstance(procedure.cavity, Cylinder)
-    ):
-        raise BadInput("This step is for the H₀ cylinders of GOST R 8.623", "Leave it out")
+def _without_baseline(procedure: ProcedureT) -> ProcedureT:
     return procedure.afresh(procedure.calibration.model_copy(update={"empty": None}))
 
 
-def calibrate_cavity(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
+def calibrate_cavity(in_use: DielectricProcedure, setup: Setup) -> Finding:
     """Annex Б.1. The E₁₁ₚ twins lie on a line too, so the line of the highest Qs is taken."""
-    procedure = _h0_cylinder(in_use)
+    procedure = _without_baseline(in_use)
     procedure.prepare(procedure.sample)
     cavity, air = procedure.cavity, procedure.rig.conditions.air[0]
     piston = procedure.piston if isinstance(procedure, PistonProcedure) else None
@@ -117,15 +109,13 @@ def calibrate_cavity(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
     return with_sizes(procedure, setup, sizes, "annex Б.1"), words
 
 
-def calibrate_screw(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
+def calibrate_screw(in_use: PistonProcedure, setup: Setup) -> Finding:
     """The empty cavity as a length gauge: each resonance gives the piston's true position."""
-    procedure = _h0_cylinder(in_use)
-    piston = procedure.piston if isinstance(procedure, PistonProcedure) else None
-    if piston is None or piston.axis.has_gauge or "diameter_mm" not in in_use.calibration.cavity:
-        raise BadInput(
-            "This step is for an axis without a gauge, in a cavity of known size",
-            "Run `cavityqc calibrate cavity` first, or leave it out",
-        )
+    procedure = _without_baseline(in_use)
+    piston = procedure.piston
+    assert piston
+    if "diameter_mm" not in in_use.calibration.cavity:
+        raise BadInput("The cavity's size is not measured", "Run `cavityqc calibrate cavity` first")
     axis, settings, radius_mm = piston.axis, piston.axis.settings, procedure.cavity.diameter_mm / 2
     procedure.prepare(procedure.sample)
     axis.screw = None
@@ -179,10 +169,8 @@ def calibrate_screw(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
     return procedure.calibration.model_copy(update=update), words
 
 
-def calibrate_walls(in_use: Procedure[Any, Any], setup: Setup) -> Finding:
+def calibrate_walls(in_use: PlatesProcedure, setup: Setup) -> Finding:
     """Annex Д: the recipe's sample, then one of the same material three times as tall."""
-    if not isinstance(in_use, PlatesProcedure) or in_use.cavity.p != 1:
-        raise BadInput("This step is for `plates` on H₀ₘ₁", "Leave it out")
     short_bench, pair = in_use.afresh(), []
     for p in (1, TALL_SAMPLE_P):
         sample = in_use.sample.model_copy(update={"length_mm": p * in_use.sample.length_mm})

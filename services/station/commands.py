@@ -13,9 +13,9 @@ from firmware_host.drivers.axis import Axis
 from firmware_host.errors import BadInput, Problem
 from firmware_host.methods.ferrite2_bench import Ferrite2Procedure
 from firmware_host.schema import suggestion
+from services.station.calibration_steps import possible_steps
 from services.station.doctor import bench_checks
 from services.station.station import Station
-from services.station.workplace import CALIBRATION_STEPS
 from services.store.records import Json
 
 log = logging.getLogger(__name__)
@@ -74,11 +74,14 @@ def _replay(station: Station, first_seq: int, last_seq: int) -> Json:
 
 
 def _calibrate(station: Station, step: str) -> Json:
-    if step not in CALIBRATION_STEPS or not station.place.paused:
-        raise BadInput("Calibration needs a known step and a pause", "Use `cavityqc calibrate`")
+    if step not in possible_steps(station.place.procedure) or not station.place.paused:
+        cause = "Calibration needs a pause, and a step that is for this bench"
+        raise BadInput(cause, "Use `cavityqc calibrate`")
     finding = station.place.calibrate(step)
     if step == "empty":
         station.place.procedure.measure_empty()
+    # A paused station does not look again, so a hold that this has cured would stand.
+    station.release_holds()
     revision = station.place.procedure.calibration.revision
     return {"step": step, "finding": finding, "calibration_revision": revision}
 
@@ -100,6 +103,8 @@ def _home(station: Station, axis: str | None = None) -> Json:
     for each in chosen:
         each.reset_stop()
         each.home()
+    if station.place.paused:
+        station.release_holds()
     return {"axes_mm": {each.name: each.position_mm for each in chosen}}
 
 
@@ -184,13 +189,19 @@ class Desk:
 
 
 def _check_arguments(command: str, arguments: Json) -> None:
-    try:
-        expected = signature(COMMANDS[command])
-        expected.bind(None, **arguments)
-        for name, value in arguments.items():
-            TypeAdapter(expected.parameters[name].annotation).validate_python(value, strict=True)
-    except (KeyError, TypeError, ValidationError):
+    if not isinstance(command, str) or command not in COMMANDS:
         raise BadInput(
-            f"{str(command)[:40]!r} with these arguments is not a command",
+            f"{str(command)[:40]!r} is not a command",
             "Check its spelling, and that the daemon and the client are the same version",
-        ) from None
+        )
+    expected, remedy = signature(COMMANDS[command]), "Correct it, and send the command again"
+    try:
+        expected.bind(None, **arguments)
+    except TypeError as error:
+        raise BadInput(f"{command!r} is malformed: {str(error)[:100]}", remedy) from None
+    for name, value in arguments.items():
+        try:
+            TypeAdapter(expected.parameters[name].annotation).validate_python(value, strict=True)
+        except ValidationError as error:
+            finding = error.errors()[0]["msg"].replace("Input", f"`{name}`")
+            raise BadInput(f"{command!r} is malformed: {finding}", remedy) from None

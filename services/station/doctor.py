@@ -59,7 +59,7 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
 
     def axes() -> str | None:
         findings = [
-            f"{name}'s {switch} switch {'tripped' if tripped else 'closed'}"
+            f"{name}'s {switch} switch {'tripped' if tripped else 'not tripped'}"
             for name, axis in rig.axes.items()
             for switch, tripped in axis.switches().items()
         ]

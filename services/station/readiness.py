@@ -43,7 +43,8 @@ class Readiness:
         self._needs_check |= self._staleness() >= 1
         return self._needs_check
 
-    def prepare(self) -> None:
+    def prepare(self) -> bool:
+        """False if a sample has come in meanwhile. The empty reference then stays for it."""
         procedure, rig = self._place.procedure, self._place.rig
         rig.source.connect()
         procedure.require_thru()
@@ -51,6 +52,8 @@ class Readiness:
         try:
             is_sound = not procedure.has_empty or (procedure.empty and procedure.confirm_empty())
             if not is_sound or self._staleness() >= 1:
+                if procedure.empty and self._place.trigger.is_occupied():
+                    return False
                 procedure.measure_empty()
                 self._samples_since_empty = 0
         except Fault as fault:
@@ -60,6 +63,7 @@ class Readiness:
             raise
         self._needs_check, self._unconfirmed = False, []
         self._idle_check_s = self._clock.monotonic_s() + IDLE_CHECK_S
+        return True
 
     def drop_overdue_empty(self) -> None:
         if self._staleness(by_temperature=False) > OVERDUE_FACTOR:

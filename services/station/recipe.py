@@ -69,7 +69,8 @@ class Recipe:
         given = self.sample.model_dump(exclude_none=True)
         valid = [key for key in given if key.endswith("_mm")]
         for key in typed.keys() - valid:
-            raise BadInput(f"{key[:40]} is no size of this sample", suggestion(key, valid))
+            alike = [name for name in valid if ("_u_" in name) == ("_u_" in key)]
+            raise BadInput(f"{key[:40]} is no size of this sample", suggestion(key, alike or valid))
         sample = validate(type(self.sample), given | typed, "--size")
         return {key: getattr(sample, key) for key in typed}
 

@@ -42,6 +42,9 @@ def serve_remote(station: Station, desk: Desk) -> None:
         if not (publisher and publisher.commands):
             return
         payload, retained = publisher.commands.popleft()
+        # An empty message is how a retained command is cleared from the broker.
+        if not payload:
+            continue
         reply: Json = {"id": None, "command": None, "duplicate": False}
         reply |= _outcome(partial(_handle, station, desk, payload, retained, reply))
         with suppress(Problem):
@@ -66,7 +69,8 @@ def _handle(station: Station, desk: Desk, payload: bytes, retained: bool, reply:
         with suppress(ValueError, KeyError, TypeError, RecursionError):
             reply["id"] = str(json.loads(payload)["id"]).encode("ascii", "replace").decode()[:64]
         first = error.errors()[0]
-        raise BadInput(f"The command is malformed: {first['loc']} {first['msg']}", FORM) from None
+        place = "".join(f"`{key}`: " for key in first["loc"])
+        raise BadInput(f"The command is malformed: {place}{first['msg']}", FORM) from None
     reply |= {"id": command.id, "command": command.command}
     settings, arguments = station.place.setup.config.mqtt, command.model_extra or {}
     assert settings
@@ -76,11 +80,18 @@ def _handle(station: Station, desk: Desk, payload: bytes, retained: bool, reply:
         raise BadInput(
             f"{command.command!r} is not allowed", f"Allowed: {', '.join(settings.commands)}"
         )
-    if not arguments.keys() <= ARGUMENTS[command.command]:
-        raise BadInput("The command is malformed: it has an unknown argument", FORM)
+    known = ARGUMENTS[command.command]
+    if unknown := arguments.keys() - known:
+        raise BadInput(
+            f"The command is malformed: it has the unknown argument {min(unknown)[:40]!r}",
+            f"{command.command!r} takes {' and '.join(sorted(known)) or 'none'}",
+        )
     age_s = (station.clock.now() - command.time).total_seconds()
     if abs(age_s) > settings.command_max_age_s:
-        raise BadInput(f"The command has expired: it is {age_s:.0f} s old", "Check both clocks")
+        when = f"has expired: it is {age_s:.0f} s old"
+        if age_s < 0:
+            when = f"is dated {-age_s:.0f} s ahead of the station's clock"
+        raise BadInput(f"The command {when}", "Send the present time, and check both clocks")
 
     records = station.ledger.records
     is_new, earlier = records.claim_command(command.id)

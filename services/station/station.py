@@ -139,10 +139,11 @@ class Station:
             if self.state != "fault":
                 self._enter("preparing")
             require_disk_space(self.place.setup)
-            self.readiness.prepare()
+            if not self.readiness.prepare():
+                return
         reference = self.place.setup.config.reference
         failure = self.assurance.failure(reference)
-        self._release_holds()
+        self.release_holds()
         self.alarms.set("reference", failure, holds=True)
         # The request is fixed while `ready` stands, so that the robot cannot miss a change.
         if self.state != "ready" or failure:
@@ -257,7 +258,7 @@ class Station:
         self._holding.add(fault.code)
         self.alarms.set(fault.code, fault, holds=True)
 
-    def _release_holds(self) -> None:
+    def release_holds(self) -> None:
         while self._holding:
             self.alarms.set(self._holding.pop(), None)
 

@@ -1,5 +1,6 @@
 """What the station says about itself, on MQTT and on the control socket."""
 
+from services.station.calibration_steps import possible_steps
 from services.station.recording import SOFTWARE
 from services.station.station import Station
 from services.store.records import Json
@@ -45,7 +46,7 @@ def full_status(station: Station) -> Json:
             "calibration_revision": calibration.revision,
             "calibration_due": due and due.date().isoformat(),
             "axes_mm": {name: axis.position_mm for name, axis in place.rig.axes.items()},
-            "calibration_steps": ["thru", *["empty"] * place.procedure.has_empty],
+            "calibration_steps": possible_steps(place.procedure),
             "broker": broker,
             "active_alarms": list(station.alarms.active.copy().values()),
             "last_result": ledger.last_result,

@@ -9,23 +9,14 @@ from firmware_host.drivers.attendant import Attendant
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.procedure import Procedure
-from services.station.calibrate import calibrate_empty, calibrate_hole, calibrate_thru
-from services.station.calibrate_fixture import calibrate_cavity, calibrate_screw, calibrate_walls
 from services.station.calibration_file import load_calibration, save_calibration
+from services.station.calibration_steps import CALIBRATION_STEPS
 from services.station.config import Setup, checked_label, load_setup
 from services.station.ledger import Ledger
 from services.station.recipe import Recipe
 from services.station.trigger import TRIGGERS, Trigger
 
 log = logging.getLogger(__name__)
-CALIBRATION_STEPS = {
-    "thru": calibrate_thru,
-    "empty": calibrate_empty,
-    "hole": calibrate_hole,
-    "cavity": calibrate_cavity,
-    "screw": calibrate_screw,
-    "walls": calibrate_walls,
-}
 NEED_A_RESTART = ("name", "state_dir", "simulated", "control_group")
 
 

@@ -93,8 +93,12 @@ def test_commissioning_by_hand(tmp_path, stack):
     assert "The thru loses" in cavityqc("calibrate", "thru", *at, input="\n").stdout
     use_hands(bench, "cavity")
     assert json_lines("calibrate", "empty", "--yes", *at)[0]["calibration_revision"] == 2
+    assert "HOLD" not in cavityqc("status", *at).stdout
     cavityqc("resume", *at)
     wait_for(lambda: state(tmp_path) == "ready")
+
+    assert "thru, empty, hole" in cavityqc("calibrate", "screw", "--yes", *at, status=2).stderr
+    assert state(tmp_path) == "ready"
 
     use_hands(bench, "reference")
     assert "passed" in cavityqc("measure", "--reference", *at).stdout
@@ -143,7 +147,11 @@ def test_a_disc_measured_at_the_terminal(tmp_path, stack):
     assert "Waiting" in cavityqc("status", *at).stdout
     use_hands(bench, "sample")
     for number in (2, 3, 4):
-        print(file=measure.stdin, flush=True)
+        if number == 3:
+            cavityqc("continue", *at)
+            assert "no longer waits" in measure.stderr.readline()
+        else:
+            print(file=measure.stdin, flush=True)
         assert (
             f"turn the disc over on the piston, and close it ({number} of 4)"
             in measure.stderr.readline()
@@ -169,6 +177,9 @@ def test_the_commands_on_stored_results(station, tmp_path):
     assert (record["result"], record["revisions"]) == (results[0], [revision])
     shown = cavityqc("show", 1, *at).stdout
     assert all(part in shown for part in ("sample.mu_perp", "•", "┊", "\\x1b[2Jagain"))
+
+    assert ".html" in cavityqc("report", "--output", tmp_path / "a.pdf", *at, status=2).stderr
+    assert "folder" in cavityqc("trace", "--output", tmp_path / "no/a.s2p", *at, status=2).stderr
 
     depth = line.ledger.outbox.depth()
     assert json_lines("replay", 1, 2, *at) == [{"queued": 2}]

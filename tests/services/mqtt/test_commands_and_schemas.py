@@ -92,11 +92,15 @@ def test_what_must_not_run_is_refused_and_recorded(plant):
     refusals = {
         "retained": send({"command": "pause"}, retain=True),
         "expired": send({"command": "pause", "time": old}),
+        "ahead of": send({"command": "pause", "time": "2099-01-01T00:00:00Z"}),
+        "argument: 'name'": send({"command": "lot"}),
         "oversized": send({"command": "lot", "name": "x" * 5000}),
-        "malformed: ()": send(b"\xff{"),
-        "malformed: ('time',)": send({"command": "pause", "time": "yesterday"}),
-        "unknown argument": send({"command": "measure", "sizes": {"diameter_mm": 1.5}}),
-        "not a command": send({"command": "lot", "name": ["A"]}),
+        "malformed: Invalid JSON": send(b"\xff{"),
+        "malformed: `time`": send({"command": "pause", "time": "yesterday"}),
+        "unknown argument 'sizes'. 'measure' takes sample_id": send(
+            {"command": "measure", "sizes": {"diameter_mm": 1.5}}
+        ),
+        "`name` should be a valid string": send({"command": "lot", "name": ["A"]}),
         "'resume' is not allowed": send({"command": "resume"}),
         "'move' is not allowed": send({"command": "move", "mm": 3}),
     }

@@ -36,6 +36,8 @@ def test_the_examples_commented_keys_are_all_real(load):
         ("[analyzer]", "[analyser]", "unknown key analyser, the nearest valid one is analyzer"),
         ("max_voltage_v", "max_volts", "magnet.max_volts, the nearest valid one is max_voltage_v"),
         ("hole_diameter_mm =", "hole_mm =", "cavity.hole_mm, the nearest valid one is hole_d"),
+        ('host = "localhost"', 'host = "localhost:1883"', "its port as mqtt.port"),
+        ("busy_pin = 23", "busy_pin = 33", "BCM number"),
         ("# port = 1883", "port = 70000", "mqtt.port = 70000 .* nearest valid value is 65535"),
         ('# trigger = "handshake"', 'trigger = "atuo"', "station.trigger.* value is 'auto'"),
         ('# dialect = "auto"', 'dialect = "zbn"', "analyzer.dialect.* value is 'znb'"),

@@ -193,6 +193,17 @@ def test_a_command_starts_a_rod(station):
     assert (result["verdict"], result["sample_id"]) == ("PASS", "=A1")
 
 
+def test_a_rod_that_comes_while_the_bench_is_proved_keeps_its_empty_reference(station):
+    line = station(station={"trigger": "command"})
+    line.until_state("ready")
+    procedure = line.station.place.procedure
+    prepare = procedure.prepare
+    procedure.prepare = lambda sample: (prepare(sample), line.bench.insert(GOOD_ROD))
+    line.station.retry_now()
+    line.until_state("occupied")
+    assert line.command("measure")["verdict"] == "PASS"
+
+
 def test_a_pause_lot_and_recipe_outlive_a_restart(station):
     line = station()
     line.command("lot", name="Партия 7")

@@ -1,0 +1,41 @@
+"""Every calibration step, in the order to take them, and the benches that each is for."""
+
+from collections.abc import Callable
+from typing import Any
+
+from firmware_host.methods.dielectric import Cylinder
+from firmware_host.methods.dielectric_bench import DielectricProcedure
+from firmware_host.methods.ferrite_bench import RodProcedure
+from firmware_host.methods.piston_bench import PistonProcedure
+from firmware_host.methods.plates import PlatesProcedure
+from firmware_host.methods.procedure import Procedure
+from services.station.calibrate import Finding, calibrate_empty, calibrate_hole, calibrate_thru
+from services.station.calibrate_fixture import calibrate_cavity, calibrate_screw, calibrate_walls
+from services.station.config import Setup
+
+CALIBRATION_STEPS: dict[str, Callable[[Any, Setup], Finding]] = {
+    "thru": calibrate_thru,
+    "cavity": calibrate_cavity,
+    "screw": calibrate_screw,
+    "empty": calibrate_empty,
+    "walls": calibrate_walls,
+    "hole": calibrate_hole,
+}
+
+
+def possible_steps(procedure: Procedure[Any, Any]) -> list[str]:
+    is_h0_cylinder = (
+        isinstance(procedure, DielectricProcedure)
+        and procedure.is_8_623
+        and isinstance(procedure.cavity, Cylinder)
+    )
+    piston = procedure.piston if isinstance(procedure, PistonProcedure) else None
+    applies = {
+        "thru": True,
+        "cavity": is_h0_cylinder,
+        "screw": is_h0_cylinder and piston is not None and not piston.axis.has_gauge,
+        "empty": procedure.has_empty,
+        "walls": isinstance(procedure, PlatesProcedure) and procedure.cavity.p == 1,
+        "hole": isinstance(procedure, RodProcedure),
+    }
+    return [step for step in CALIBRATION_STEPS if applies[step]]
