@@ -25,7 +25,6 @@ class Columns:
     """A row for each line of numbers."""
     names: list[str]
     """In lower case; empty strings where the file has no header."""
-    preamble: str
 
 
 def parse_number(cell: str) -> float | None:
@@ -109,7 +108,7 @@ def read_columns(text: str, max_rows: int) -> Columns:
     if not rows:
         raise BadInput("Its numbers are all NaN or infinite", "Save the trace again")
     before = [line for line in lines[: first_line - 1] if line.strip(" \t;,%#!")]
-    return Columns(np.array(rows), _names(before, separator, places), "\n".join(before).lower())
+    return Columns(np.array(rows), _names(before, separator, places))
 
 
 def too_many_rows(max_rows: int) -> BadInput:

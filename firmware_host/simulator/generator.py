@@ -32,6 +32,12 @@ class VirtualGenerator(ScpiInstrument):
             "SOUR:POW": self._set_level,
             "OUTP:STAT": lambda a: setattr(self, "_is_on", switch(a)),
         }
+        # SCPI lets these nodes be left out, so the long forms are the same commands.
+        self.commands |= {
+            "SOUR:FREQ:CW": self.commands["SOUR:FREQ"],
+            "SOUR:FREQ:CW?": self.commands["SOUR:FREQ?"],
+            "SOUR:POW:LEV:IMM:AMPL": self._set_level,
+        }
 
     def preset(self) -> None:
         self._f_hz, self._level_dbm, self._is_on = 1e9, -110.0, False

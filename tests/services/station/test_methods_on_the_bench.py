@@ -225,6 +225,18 @@ def test_the_bench_without_an_analyzer(station, detector):
     assert (strongest / weakest < 0.7 * square_law_ratio) == (detector != "power-sensor")
 
 
+def test_a_generator_that_wants_the_long_commands(station):
+    line = station(analyzer_model="power-sensor", generator={"dialect": "anapico"})
+    assert_true(line.feed(GOOD_ROD)[0], GOOD_ROD)
+
+
+def test_the_steps_tolerance_is_in_the_budget(station):
+    line = station(analyzer_model="power-sensor", generator={"step_tolerance_db": 0.3})
+    line.feed(GOOD_ROD)
+    terms = {t["name"]: t for t in line.ledger.records.record(1).detail["attempts"][0]["budget"]}
+    assert terms["step_db"]["u"] == pytest.approx(0.3 / 3**0.5)
+
+
 def test_automatic_detection_is_for_rods_only(station):
     with pytest.raises(BadInput, match="Only rods"):
         station(method="split", station={"trigger": "auto"})
