@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
 from firmware_host.errors import BadInput
 from firmware_host.methods.quantities import FIVE_MICRONS_U_MM, Length, LengthU, PercentU
@@ -56,7 +56,9 @@ class Rod(Strict):
     diameter_mm: Length | None = None
     side_mm: Length | None = None
     second_side_mm: Length | None = None
-    size_u_mm: LengthU = FIVE_MICRONS_U_MM
+    size_u_mm: LengthU = Field(
+        FIVE_MICRONS_U_MM, validation_alias=AliasChoices("size_u_mm", "diameter_u_mm", "side_u_mm")
+    )
     second_side_u_mm: LengthU = FIVE_MICRONS_U_MM
     length_mm: Length = 18.0
     length_u_mm: LengthU = rectangular(0.5)

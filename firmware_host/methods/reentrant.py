@@ -97,10 +97,7 @@ class ReentrantReadings(Readings):
         cavity, total_pf = self.cavity, self.cavity.total_capacitance_pf
         if total_pf is None:
             raise BadInput("cavity.total_capacitance_pf is missing", "Give (f/2)·|ΔC/Δf|")
-        sizes = size_inputs("sample", self.sample)
-        inputs = self.common_inputs() | {
-            key: sizes[f"sample.{key}"] for key in ("thickness_mm", "diameter_mm")
-        }
+        inputs = self.common_inputs() | size_inputs("sample", self.sample)
         inputs["total_capacitance_pf"] = (
             total_pf,
             total_pf * cavity.total_capacitance_u_percent / 100,
@@ -128,9 +125,9 @@ class ReentrantReadings(Readings):
             )
             return tabled + values[f"{name}.capacitance_pf"]
 
-        t, total_pf = values["thickness_mm"], values["total_capacitance_pf"]
+        t, total_pf = values["sample.thickness_mm"], values["total_capacitance_pf"]
         gap = values.get("loaded.gap_mm", t)
-        air_pf = EPS0_PF_PER_MM * math.pi * values["diameter_mm"] ** 2 / (4 * gap)
+        air_pf = EPS0_PF_PER_MM * math.pi * values["sample.diameter_mm"] ** 2 / (4 * gap)
         # A motor lands near the loaded frequency, never on it.
         detuned_pf = total_pf * ((values["empty.f_hz"] / values["loaded.f_hz"]) ** 2 - 1)
         added_pf = (

@@ -16,6 +16,7 @@ from services.cli.place import state_dir
 from services.control_socket import NoDaemon, ask
 
 WATCH_POLL_S = 0.25
+STANDSTILLS = {"offline", "paused"}
 
 
 def request(args: Namespace, command: str, **arguments: Any) -> dict[str, Any]:
@@ -114,8 +115,8 @@ def watch(args: Namespace) -> None:
                 say(args, {"alarm": alarms[code] | {"active": False}}, f"cleared [{code}]")
             for code in active.keys() - alarms.keys():
                 say(args, {"alarm": active[code]}, _alarm_text(active[code]))
-            if args.json and now["state"] != state:
-                say(args, {"state": now["state"]}, "")
+            if now["state"] != state and (args.json or STANDSTILLS & {state, now["state"]}):
+                say(args, {"state": now["state"]}, f"State: {now['state']}")
             state, alarms = now["state"], active
             if now.get("prompt") not in (None, prompt):
                 say(args, {"prompt": now["prompt"]}, f"{now['prompt']}, then `cavityqc continue`.")

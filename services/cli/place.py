@@ -33,5 +33,6 @@ def config_path(args: Namespace) -> Path:
         return Path(args.config or DEFAULT_CONFIG)
     try:
         return Path(ask(args.state_dir, "status")["config"])
-    except NoDaemon as absent:
-        raise BadInput(absent.cause, "Name the station's config with --config") from None
+    except NoDaemon:
+        cause = "This needs the config, which only a running daemon can name for --state-dir"
+        raise BadInput(cause, "Give --config") from None

@@ -85,3 +85,9 @@ def restore(args: Namespace) -> None:
         f"{answer['missing_below_last_seq']} below that could not be read. "
         f"The old files are in {answer['old_files']}.",
     )
+    if answer["newer_may_be_lost"]:
+        warn(
+            "The old database is gone, or could not be read to its end. Any results after seq "
+            f"{answer['last_seq']} are lost here, and their numbers will be given again: tell "
+            "them apart by `id`."
+        )

@@ -37,6 +37,7 @@ def simulate(args: Namespace) -> None:
             )
             hands = _hands(bench, args) if args.manual else {}
             if not args.manual:
+                warn("Calibrating the virtual bench. Start `cavityqc run` once it is up.")
                 with locked_state(setup.state_dir):
                     place = Workplace(setup, Ledger(setup, clock), clock, Attendant())
                     with closing(place.rig):

@@ -30,9 +30,15 @@ class Check:
     fix: str | None = None
 
 
+class _NotNow(Exception):
+    """The check applies, but the bench is in no state for it."""
+
+
 def _run(name: str, check: Callable[[], str | None]) -> Check:
     try:
         finding = check()
+    except _NotNow as why:
+        return Check(name, "skipped", str(why))
     except Problem as problem:
         return Check(name, "failed", problem.cause, problem.remedy)
     return Check(name, "ok", finding) if finding else Check(name, "skipped", "not on this station")
@@ -81,10 +87,19 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
             raise Problem(f"Overdue: {', '.join(overdue)}", "Run `cavityqc calibrate`")
         return f"revision {stored.revision}"
 
+    def require_no_sample() -> None:
+        if any(rig.lines.has(line) and rig.lines.read(line) for line in ("part_present", "seated")):
+            raise _NotNow("a sample is in: run `cavityqc pause`, let it leave, and check again")
+
     def cavity() -> str | None:
         if not procedure.has_empty:
             return None
-        empty, _ = procedure.afresh().find_empty(Evidence())
+        require_no_sample()
+        try:
+            empty, _ = procedure.afresh().find_empty(Evidence())
+        finally:
+            # The robot may have loaded one meanwhile.
+            require_no_sample()
         if findings := procedure.fixture_findings(empty):
             raise Problem("; ".join(findings), "Clean the cavity, and adjust its coupling")
         procedure.check_against_baseline(empty)

@@ -69,7 +69,7 @@ def restore(state_dir: Path, backup: Path | None, show: Progress) -> dict[str, A
                 _load_backup(backup, rebuilt)
             from_backup, station = records.last_seq(), records.state("station")
             calibration = records.state(CALIBRATION_FILE)
-            _salvage(state_dir / FILE_NAME, rebuilt, station, show)
+            lost_its_end = _salvage(state_dir / FILE_NAME, rebuilt, station, show)
             with rebuilt.transaction() as db:
                 db.execute("DELETE FROM state WHERE key = ?", (CALIBRATION_FILE,))
                 db.execute("DELETE FROM outbox WHERE seq NOT IN (SELECT seq FROM results)")
@@ -89,6 +89,7 @@ def restore(state_dir: Path, backup: Path | None, show: Progress) -> dict[str, A
         "last_seq_in_backup": from_backup,
         "last_seq": last_seq,
         "missing_below_last_seq": last_seq - count,
+        "newer_may_be_lost": lost_its_end,
         "old_files": str(aside),
     }
 
@@ -109,9 +110,11 @@ def _load_backup(backup: Path, rebuilt: Database) -> None:
         ) from None
 
 
-def _salvage(path: Path, rebuilt: Database, station: str | None, show: Progress) -> None:
+def _salvage(path: Path, rebuilt: Database, station: str | None, show: Progress) -> bool:
+    """Whether results may be missing at the end, where no gap in `seq` can show it."""
     if not path.exists():
-        return
+        return True
+    lost_its_end = False
     with closing(sqlite3.connect(path)) as old, rebuilt.transaction() as db:
         # This lets SQLite read a file that was cut short.
         old.execute("PRAGMA writable_schema = ON")
@@ -141,3 +144,5 @@ def _salvage(path: Path, rebuilt: Database, station: str | None, show: Progress)
                 for _, *row in rows:
                     marks = ",".join("?" * len(row))
                     db.execute(f"INSERT OR {verb} INTO {table} VALUES ({marks})", row)
+            lost_its_end |= table == "results" and unreadable > 0
+    return lost_its_end

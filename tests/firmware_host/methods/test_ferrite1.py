@@ -60,6 +60,12 @@ def test_the_loss_budget_agrees_with_gtc():
     assert math.hypot(*ours) == pytest.approx(tan_delta.u, rel=1e-3)
 
 
+def test_a_rods_tolerance_may_be_named_after_its_size():
+    bound = {"within": 0.02}
+    assert evaluate(sample={"diameter_u_mm": bound}) == evaluate(sample={"size_u_mm": bound})
+    assert evaluate(sample={"diameter_u_mm": bound}) != evaluate()
+
+
 def test_permeability_comes_from_bias_and_magnetisation():
     sample = {"mu_perp": None, "magnetisation_a_per_cm": 1420, "bias_a_per_cm": 5200}
     assert evaluate(sample=sample).extras["mu_perp_real"] == pytest.approx(1.34, abs=0.01)

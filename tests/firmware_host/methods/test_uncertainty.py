@@ -70,8 +70,8 @@ def sample_on_an_end_wall(x, table, eps_start):
 
 
 def disc_in_a_capacitor(x, _table, _eps_start):
-    t, gap, total = x["thickness_mm"], x["loaded.gap_mm"], x["total_capacitance_pf"]
-    area_pf_mm = EPS0_PF_PER_MM * math.pi * x["diameter_mm"] ** 2 / 4
+    t, gap, total = x["sample.thickness_mm"], x["loaded.gap_mm"], x["total_capacitance_pf"]
+    area_pf_mm = EPS0_PF_PER_MM * math.pi * x["sample.diameter_mm"] ** 2 / 4
     detuned = total * ((x["empty.f_hz"] / x["loaded.f_hz"]) ** 2 - 1)
     series = x["empty.capacitance_pf"] + detuned - x["loaded.capacitance_pf"] + area_pf_mm / gap
     disc = 1 / (1 / series - (gap - t) / area_pf_mm)

@@ -183,6 +183,18 @@ def test_automatic_detection_waits_for_the_rod_to_settle_and_to_leave(station):
         line.bench.insert(None)
 
 
+def test_the_doctor_does_not_blame_the_cavity_for_a_rod_in_it(station):
+    line = station()
+    line.until_state("ready")
+
+    def cavity_check():
+        return next(c for c in line.command("doctor")["checks"] if c["name"] == "cavity")["outcome"]
+
+    assert cavity_check() == "ok"
+    line.bench.insert(GOOD_ROD)
+    assert cavity_check() == "skipped"
+
+
 def test_a_command_starts_a_rod(station):
     line = station(station={"trigger": "command"}, lines=None)
     line.until_state("ready")

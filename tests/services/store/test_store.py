@@ -100,6 +100,7 @@ def test_a_damaged_database_holds_the_station_until_it_is_restored(station, tmp_
     outcome = restore(line.state_dir, tmp_path / "backup.sqlite", silent)
     kept = 2 if damage == "header" else 3
     assert (outcome["last_seq_in_backup"], outcome["results"]) == (2, kept)
+    assert outcome["newer_may_be_lost"] == (kept == 2)
     line.start()
     assert list(line.ledger.records.results(Selection())) == line.results[:kept]
     assert line.ledger.records.record(kept).traces
