@@ -48,8 +48,15 @@ def cramer_rao_q(points):
 def speed(points):
     traces = [noisy(points, seed=seed) for seed in range(20)]
     networks = [as_network(*one) for one in traces]
-    ours_s = best_s(lambda: [fit(*one) for one in traces], 10) / len(traces)
-    theirs_s = best_s(lambda: [scikit_rf(one) for one in networks], 3) / len(traces)
+    # In turns, so that a slow spell of the machine falls on both.
+    rounds = [
+        (
+            best_s(lambda: [fit(*one) for one in traces], 5),
+            best_s(lambda: [scikit_rf(one) for one in networks], 1),
+        )
+        for _ in range(10)
+    ]
+    ours_s, theirs_s = np.min(rounds, axis=0) / len(traces)
     print(
         f"{points} points: {ours_s * 1e3:.2f} ms, scikit-rf {theirs_s * 1e3:.1f} ms: "
         f"{theirs_s / ours_s:.0f}x"
