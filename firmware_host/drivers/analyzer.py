@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from firmware_host.drivers.dialects import DIALECTS, Dialect
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
-from firmware_host.resonance.source import Law, Trace
+from firmware_host.resonance.source import STEP_TOLERANCE_DB, Law, Trace
 from firmware_host.schema import one_of
 
 # A point costs a sixtieth of what a reading does, so averaging is cheap.
@@ -33,7 +33,7 @@ class AnalyzerSettings(ScpiSettings):
 class Analyzer:
     # S21 is a ratio, which the source's level does not change: the step is taken in arithmetic.
     # It is then as good as the receiver is linear, for which the standard's allowance stands.
-    step_db, step_tolerance_db = 3.0, 0.03
+    step_db, step_tolerance_db = 3.0, STEP_TOLERANCE_DB
 
     def __init__(self, settings: AnalyzerSettings, band_hz: tuple[float, float]) -> None:
         self._settings, self._band_hz = settings, band_hz

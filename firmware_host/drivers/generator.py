@@ -15,7 +15,7 @@ from firmware_host.drivers.detector import Detector, DetectorSettings
 from firmware_host.drivers.pins import Outputs, Pin, Pins
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
 from firmware_host.errors import Fault
-from firmware_host.resonance.source import Law, Trace
+from firmware_host.resonance.source import STEP_TOLERANCE_DB, Law, Trace
 from firmware_host.schema import one_of
 
 # Frequency, level and output.
@@ -35,7 +35,7 @@ class GeneratorSettings(ScpiSettings):
     settle_s: float = Field(0.002, ge=0, le=1)
     attenuator_pin: Pin | None = None
     step_db: float = Field(3.0, ge=2, le=4)
-    step_tolerance_db: float = Field(0.03, ge=0, le=1)
+    step_tolerance_db: float = Field(STEP_TOLERANCE_DB, ge=0, le=1)
 
 
 class GeneratorBench:

@@ -69,6 +69,10 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
         """For work that must leave the production run's references alone."""
         return type(self)(self.rig, self.cavity, calibration or self.calibration, self.sample)
 
+    def without_baseline(self) -> Self:
+        """For a calibration, which must find the empty cavity wherever it now is."""
+        return self.afresh(self.calibration.model_copy(update={"empty": None}))
+
     @property
     @abstractmethod
     def insertion_loss_range_db(self) -> tuple[float, float]: ...

@@ -17,11 +17,13 @@ from firmware_host.methods.quantities import (
     LevelU,
     PercentU,
     Quality,
+    StepU,
 )
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.loss import skin_depth_from_empty_mm, skin_depth_mm, unloaded_q
 from firmware_host.physics.uncertainty import Budget, Rectangular, propagate, rectangular
 from firmware_host.physics.waves import Mode
+from firmware_host.resonance.source import STEP_TOLERANCE_DB
 from firmware_host.schema import Strict
 
 Inputs = dict[str, tuple[float, float]]
@@ -168,7 +170,7 @@ class Readings(Strict):
     """The single readings that `loaded` is the mean of. A list given as `loaded` fills both."""
     air_permittivity: float = Field(STANDARD_AIR_PERMITTIVITY, ge=1, le=1.01)
     air_permittivity_u: AirU = 1e-4
-    step_u_db: LevelU = rectangular(0.03)
+    step_u_db: StepU = rectangular(STEP_TOLERANCE_DB)
 
     @model_validator(mode="before")
     @classmethod

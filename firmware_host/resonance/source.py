@@ -6,6 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+# What GOST R 71432 allows the 3 dB step.
+STEP_TOLERANCE_DB = 0.03
+
 Law = tuple[tuple[float, float], ...]
 """A detector's readings, rising, each with the level in dB that gave it."""
 

@@ -69,8 +69,7 @@ def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
 
 
 def calibrate_empty(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
-    calibration = procedure.calibration.model_copy(update={"empty": None})
-    found, _ = procedure.afresh(calibration).find_empty(Evidence())
+    found, _ = procedure.without_baseline().find_empty(Evidence())
     baseline = Baseline(
         **dates(procedure, setup),
         f_hz=found.f_hz,
@@ -83,7 +82,7 @@ def calibrate_empty(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
         f"{found.q_loaded:.0f} and {found.insertion_loss_db:.2f} dB of insertion loss."
     )
     words += "".join(f" Warning: {finding}." for finding in procedure.fixture_findings(found))
-    return calibration.model_copy(update={"empty": baseline}), words
+    return procedure.calibration.model_copy(update={"empty": baseline}), words
 
 
 def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:

@@ -2,7 +2,6 @@
 
 import math
 from itertools import product
-from typing import TypeVar
 
 import numpy as np
 
@@ -26,7 +25,6 @@ DRAWING_REACH, LINE_REACH = 5e-3, 4e-5
 MAX_P = 12
 SCREW_POINTS_PER_TURN = 10
 TALL_SAMPLE_P = 3
-ProcedureT = TypeVar("ProcedureT", bound=DielectricProcedure)
 
 
 def _h01(procedure: DielectricProcedure, radius_mm: float, length_mm: float) -> dict[int, Mode]:
@@ -37,13 +35,9 @@ def _h01(procedure: DielectricProcedure, radius_mm: float, length_mm: float) -> 
     return {p: mode for p, mode in modes.items() if 1.01 * low_hz < mode.f_hz < 0.99 * high_hz}
 
 
-def _without_baseline(procedure: ProcedureT) -> ProcedureT:
-    return procedure.afresh(procedure.calibration.model_copy(update={"empty": None}))
-
-
 def calibrate_cavity(in_use: DielectricProcedure, setup: Setup) -> Finding:
     """Annex Б.1. The E₁₁ₚ twins lie on a line too, so the line of the highest Qs is taken."""
-    procedure = _without_baseline(in_use)
+    procedure = in_use.without_baseline()
     procedure.prepare(procedure.sample)
     cavity, air = procedure.cavity, procedure.rig.conditions.air[0]
     piston = procedure.piston if isinstance(procedure, PistonProcedure) else None
@@ -111,7 +105,7 @@ def calibrate_cavity(in_use: DielectricProcedure, setup: Setup) -> Finding:
 
 def calibrate_screw(in_use: PistonProcedure, setup: Setup) -> Finding:
     """The empty cavity as a length gauge: each resonance gives the piston's true position."""
-    procedure = _without_baseline(in_use)
+    procedure = in_use.without_baseline()
     piston = procedure.piston
     assert piston
     if "diameter_mm" not in in_use.calibration.cavity:

@@ -179,3 +179,8 @@ def test_stored_readings_keep_their_distributions(name):
 def test_a_bad_bound_is_named(u, words):
     with pytest.raises(BadInput, match=words):
         split_with(u)
+
+
+def test_a_step_uncertain_by_over_a_decibel_is_refused():
+    with pytest.raises(BadInput, match="step_u_db = 2 is out of range"):
+        parse_readings(CASES["split-1"] | {"step_u_db": 2}, "test")

@@ -171,7 +171,7 @@ def test_any_text_is_read_or_refused(read, text, name):
 def test_a_reflections_dip_is_not_taken_for_a_transmission(form):
     f_hz = np.linspace(9.09e9, 9.11e9, 401)
     s11 = -1 + 0.5 / (1 + 2j * 5000 * (f_hz / 9.1e9 - 1))
-    with pytest.raises(BadInput):
+    with pytest.raises(BadInput, match="is a dip"):
         fit_near(Trace(f_hz, form(s11 + np.random.default_rng(1).normal(0, 1e-3, 401))), None)
 
 
