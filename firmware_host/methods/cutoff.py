@@ -1,6 +1,7 @@
 """`cutoff`: GOST R 8.623-2015 §11. A disc in the middle of a cylinder that is under cut-off."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal
 
 from firmware_host.errors import BadInput
@@ -30,7 +31,7 @@ class CutoffReadings(DielectricReadings):
         half_mm, thickness_mm = values["cavity.length_mm"] / 2, values["sample.thickness_mm"]
         # The empty reading is at the length that the plunger had, whatever the gauge's error.
         risen_mm = values.get("plunger_rise_mm", thickness_mm)
-        radius_mm, empty, trim = trimmed_cylinder(values, 2 * half_mm + risen_mm, 1, 1)
+        radius_mm, bare = trimmed_cylinder(values, 2 * half_mm + risen_mm, 1, 1)
         far_mm = air_beside_mm(half_mm + risen_mm, values)
         layers = LayeredCavity(half_mm, thickness_mm, far_mm, values["air_permittivity"], radius_mm)
         cutoff_hz = frequency_hz(layers.cutoff_per_mm(cavity.m) / math.sqrt(layers.air))
@@ -40,7 +41,7 @@ class CutoffReadings(DielectricReadings):
                 f"{cutoff_hz / 1e9:.4f} GHz",
                 "Check cavity.m, take a thicker disc, or use the `split` method",
             )
-        return Geometry(layers, empty, trim)
+        return replace(bare, resonator=layers)
 
     @classmethod
     def design(cls, eps: float, f_hz: float) -> dict[str, Any]:

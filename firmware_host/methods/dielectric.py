@@ -74,7 +74,15 @@ class Specimen(Strict):
     eps_guess: float | None = Field(None, ge=1, le=HIGHEST_EPS)
     eps_window_percent: float = Field(12.0, ge=1, le=50)
     """How far from the guess a station looks."""
+    mode_between_ghz: tuple[float, float] | None = None
+    """Pins the mode: a station takes the one peak in this range, whatever the others say."""
     repeats: int | None = Field(None, ge=1, le=20)
+
+    @model_validator(mode="after")
+    def _pin_rises(self) -> Self:
+        if (pin := self.mode_between_ghz) and not 0.01 <= pin[0] < pin[1] <= 1000:
+            raise ValueError("mode_between_ghz is [lowest, highest], in GHz")
+        return self
 
     def other_inputs(self) -> Inputs:
         return {}
@@ -105,6 +113,8 @@ class Geometry:
     """The model's empty mode: at the measured frequency, if there is one."""
     trimmed: tuple[str, float] | None = None
     """Which size the empty frequency has set, and to what."""
+    emptied: Resonator | None = None
+    """The fixture as it stands for the empty reading."""
 
 
 class DielectricReadings(Readings):

@@ -9,18 +9,23 @@ from firmware_host.methods.dielectric import (
     sample_inputs,
     size_inputs,
 )
-from firmware_host.methods.identification import COPPER_S_PER_M, ModeSearch, narrowest_width_hz
+from firmware_host.methods.identification import (
+    COPPER_S_PER_M,
+    Found,
+    ModeSearch,
+    narrowest_width_hz,
+)
 from firmware_host.methods.lab_bench import LabProcedure
+from firmware_host.methods.mode_chart import NO_EMPTY_SPECTRUM, EmptySpectrum, name_empty_peaks
 from firmware_host.methods.procedure import MAX_DRIFT, reading_of
 from firmware_host.methods.readings import values_of
 from firmware_host.physics.loss import skin_depth_from_empty_mm, skin_depth_mm, unloaded_q
-from firmware_host.physics.waves import Mode, Resonator
+from firmware_host.physics.waves import Mode, ModeName, Resonator
 from firmware_host.resonance.meter import Evidence, Resonance
 from firmware_host.resonance.search import Peak
 
 # How far the empty mode may be from the drawing, relative to its frequency.
 EMPTY_REACH = 2.5e-3
-REPEAT_WINDOW = 0.02
 LEVEL_Q_U_PERCENT = 5.0
 
 
@@ -28,8 +33,6 @@ class DielectricProcedure(LabProcedure):
     readings: ClassVar[type[DielectricReadings]]
     turn: ClassVar[str]
     ways_to_q: ClassVar[tuple[str, ...]] = ("bandwidth", "level")
-    has_companions: ClassVar[bool] = True
-    """Whether the model predicts other modes, by which to recognise the wanted one."""
     walls_are_known = True
 
     @property
@@ -109,34 +112,46 @@ class DielectricProcedure(LabProcedure):
                 f"No one resonance near {f_hz / 1e9:.3f} GHz stands out as the empty cavity's",
                 "Take out any sample, check the cables, or run `cavityqc calibrate cavity`",
             )
-        return meter.measure("empty", peak.f_hz, peak.width_hz, evidence), ()
+        empty = self.settle_empty(
+            meter.measure("empty", peak.f_hz, peak.width_hz, evidence), evidence
+        )
+        peaks = self.spectrum.peaks_between(*self.rig.band_hz, empty.width_hz)
+        return empty, tuple(p for p in peaks if abs(p.f_hz - empty.f_hz) > empty.width_hz)
+
+    def settle_empty(self, empty: Resonance, evidence: Evidence) -> Resonance:
+        """Bring the empty resonance to where the method wants it."""
+        return empty
 
     def measure(self, sample: Any, evidence: Evidence) -> DielectricReadings:
         began = self.reference().conditions if self.has_empty else self.rig.conditions
         sample = self.take_in(sample, evidence)
-        eps, window = sample.eps_guess, sample.eps_window_percent / 100
+        found = None
         repeats: list[dict[str, Any]] = []
         for number in range(1, self.repeats(sample) + 1):
             if repeats:
                 self.make_room(sample)
                 self.rig.ask(f"{self.turn} ({number} of {self.repeats(sample)})")
-            loaded, eps, reading = self.read_once(sample, eps, window, f"loaded {number}", evidence)
+            found = self.find_loaded(sample, found, evidence)
+            loaded, reading = self.read_once(sample, found, f"loaded {number}", evidence)
             repeats.append(reading)
-            window = REPEAT_WINDOW
         self.make_room(sample)
         self.note_drift(began, evidence)
+        del evidence.traces["survey"]
         table = self.common_readings(loaded, evidence, sample) | {"loaded": repeats}
         return self.readings(method=self.name, sample=sample, **table)
 
     def make_room(self, sample: Any) -> None:
         """Let the sample be reached."""
 
+    def aim(self, sample: Any, eps: float) -> tuple[Resonator, int]:
+        """Set the fixture for a sample of this ε′. Returns its model, and the loaded mode's p."""
+        return self.geometry(sample).resonator, self.cavity.p
+
     def read_once(
-        self, sample: Any, eps: float, window: float, name: str, evidence: Evidence
-    ) -> tuple[Resonance, float, dict[str, Any]]:
-        peak, mode = self.identify(self.geometry(sample).resonator, eps, window, self.cavity.p)
-        loaded = self.meter.measure(name, peak.f_hz, peak.width_hz, evidence)
-        return loaded, mode.eps_real, self.loaded_reading(loaded)
+        self, sample: Any, found: Found, name: str, evidence: Evidence
+    ) -> tuple[Resonance, dict[str, Any]]:
+        loaded = self.meter.measure(name, found.peak.f_hz, found.peak.width_hz, evidence)
+        return loaded, self.loaded_reading(loaded)
 
     def loaded_reading(self, loaded: Resonance) -> dict[str, Any]:
         reading = reading_of(loaded, self.cable_u_db)
@@ -147,17 +162,32 @@ class DielectricProcedure(LabProcedure):
         kept = {key: reading[key] for key in ("f_hz", "f_u_hz")}
         return kept | {"level_change_db": change_db, "q_u_percent": LEVEL_Q_U_PERCENT}
 
-    def identify(
-        self, resonator: Resonator, eps: float, window: float, p: int
-    ) -> tuple[Peak, Mode]:
-        skin_mm = skin_depth_mm(1e10, self.cavity.conductivity_s_per_m or COPPER_S_PER_M)
+    def find_loaded(self, sample: Any, earlier: Found | None, evidence: Evidence) -> Found:
+        if earlier and (same := self._search(sample, earlier.mode.eps_real).follow(earlier)):
+            return same
+        return self._search(sample, sample.eps_guess).identify(
+            sample.eps_guess,
+            sample.eps_window_percent / 100,
+            sample.mode_between_ghz,
+            self._empty_spectrum(sample),
+            evidence,
+        )
+
+    def _search(self, sample: Any, eps: float) -> ModeSearch:
+        known = self.walls_are_known and self.cavity.conductivity_s_per_m
+        skin_mm = skin_depth_mm(1e10, known or COPPER_S_PER_M)
         if self.empty:
             empty = self.empty.resonance
             q_empty = unloaded_q(empty.q_loaded, empty.insertion_loss_db)
             skin_mm = skin_depth_from_empty_mm(1e10, self.bare_empty(self.sample), q_empty)
-        radial = (1, 2, 3) if self.is_8_623 else (1,) * self.has_companions
-        indices = [(m, q) for m in radial for q in range(max(p - 4, 1), p + 5)]
-        search = ModeSearch(
-            self.spectrum, resonator, (self.cavity.m, p), indices, skin_mm, self.walls_are_known
-        )
-        return search.identify(eps, window)
+        resonator, p = self.aim(sample, eps)
+        wanted = ModeName("H" if p else "E", 0, self.cavity.m, p)
+        return ModeSearch(self.spectrum, resonator, wanted, skin_mm)
+
+    def _empty_spectrum(self, sample: Any) -> EmptySpectrum:
+        emptied = self.geometry(sample).emptied
+        if not (self.empty and emptied):
+            return NO_EMPTY_SPECTRUM
+        own = self.empty.resonance
+        peaks = [Peak(own.f_hz, own.swept.amplitude, own.width_hz), *self.empty.other_modes]
+        return name_empty_peaks(emptied, self.rig.conditions.air[0], peaks, self.rig.band_hz)

@@ -1,6 +1,7 @@
 """`fixed-frequency` and `fixed-length`: GOST R 8.623-2015 §7 and §8. A disc lies on the piston."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from firmware_host.methods.cylinder import PISTON_CAVITIES, air_beside_mm, trimmed_cylinder
@@ -28,10 +29,10 @@ class FixedLengthReadings(DielectricReadings):
     @classmethod
     def geometry(cls, cavity: Cylinder, values: Values) -> Geometry:
         length_mm, air = values["cavity.length_mm"], values["air_permittivity"]
-        radius_mm, empty, trim = trimmed_cylinder(values, length_mm, cavity.m, cavity.p)
+        radius_mm, bare = trimmed_cylinder(values, length_mm, cavity.m, cavity.p)
         far_mm = air_beside_mm(length_mm, values)
-        return Geometry(
-            LayeredCavity(0, values["sample.thickness_mm"], far_mm, air, radius_mm), empty, trim
+        return replace(
+            bare, resonator=LayeredCavity(0, values["sample.thickness_mm"], far_mm, air, radius_mm)
         )
 
     @classmethod

@@ -1,30 +1,27 @@
-"""Tell the wanted mode from the others, by the spectrum that each candidate would predict."""
+"""Survey a laboratory fixture, and choose the wanted mode among its peaks."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean
 
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import BadInput, Fault
-from firmware_host.physics.loss import loss_tangent, skin_depth_mm, unloaded_q
-from firmware_host.physics.waves import Mode, Resonator
-from firmware_host.resonance.meter import Meter
+from firmware_host.methods.mode_chart import EmptySpectrum, draw_chart
+from firmware_host.methods.mode_evidence import RUNNER_UP_Q, Candidate, weigh
+from firmware_host.physics.loss import skin_depth_mm
+from firmware_host.physics.waves import Mode, ModeName, Resonator
+from firmware_host.resonance.meter import Evidence, Meter
 from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, survey, zoom
 
 COPPER_S_PER_M = 5.8e7
 MAX_SURVEY_POINTS = 100_000
-# An H₀ mode has a higher Q than its E₁ twin, which must stay under this share of it.
-RUNNER_UP_Q, TWIN_REACH = 0.85, 1.5e-3
-COMPANIONS, COMPANIONS_NEEDED = 4, 2
-# A companion's frequency is known to this, relative: in any case, and for each share of energy.
-REACH, REACH_PER_SHARE = 1e-4, 1e-3
-TELLING_SHARE = 0.03
-# How far a companion's loss may be from the predicted one, with the walls' loss known or guessed.
-MAX_LOSS_RATIO, MAX_GUESSED_LOSS_RATIO = 1.4, 2.5
-CLEARLY_WORSE = 3.0
-# A tie goes to a peak that lacks none of its companions, if each rival lacks this many.
-TELLING_MISSES = 2
+# Odds of 30 to 1 against all the other peaks, and against the mode being hidden.
+SURE_CHANCE = 30 / 31
+MAX_LISTED = 6
+# A turned sample's ε′ and Q stay within these. Real repeats scatter by 0.06 % and 3 %.
+REPEAT_WINDOW, REPEAT_WIDTH_RATIO = 0.005, 1.3
+# With no sample in, this share of the empty fixture's peaks is within this of its place.
+UNMOVED_SHARE, UNMOVED_REACH = 0.8, 3e-4
 
 
 def narrowest_width_hz(mode: Mode) -> float:
@@ -36,13 +33,18 @@ class Spectrum:
     rig: Rig
     meter: Meter
 
-    def peaks_between(self, low_hz: float, high_hz: float, step_hz: float) -> list[Peak]:
+    def peaks_between(
+        self, low_hz: float, high_hz: float, step_hz: float, evidence: Evidence | None = None
+    ) -> list[Peak]:
         low_hz, high_hz = max(low_hz, self.rig.band_hz[0]), min(high_hz, self.rig.band_hz[1])
         if high_hz <= low_hz:
             return []
         step_hz = max(step_hz, (high_hz - low_hz) / MAX_SURVEY_POINTS)
         self.rig.pulse()
-        return find_peaks(survey(self.rig.source, low_hz, high_hz, step_hz))
+        trace = survey(self.rig.source, low_hz, high_hz, step_hz)
+        if evidence:
+            evidence.traces["survey"] = trace
+        return find_peaks(trace)
 
     def fitted(self, peaks: Sequence[Peak]) -> list[Peak]:
         """Those that a fit accepts, with their exact place and width."""
@@ -66,109 +68,148 @@ class Spectrum:
             return ranked[0] if ranked[0].width_hz < RUNNER_UP_Q * ranked[1].width_hz else None
         return ranked[0] if len(ranked) == len(peaks) == 1 else None
 
-    def q_unloaded(self, peak: Peak) -> float:
-        loss_db = self.meter.insertion_loss_db(peak.f_hz, peak.magnitude)
-        return unloaded_q(peak.f_hz / peak.width_hz, max(loss_db, 1))
+    def refined(self, peak: Peak) -> Peak:
+        """As fitted; or as it is, where a neighbour spoils the fit or draws it away."""
+        return nearest_peak(self.fitted([peak]), peak.f_hz, peak.width_hz) or peak
+
+
+@dataclass(frozen=True)
+class Found:
+    peak: Peak
+    mode: Mode
+    p: int
 
 
 @dataclass(frozen=True)
 class ModeSearch:
-    """Each peak in turn is taken for the wanted mode, which gives an ε′ and a loss.
-
-    Those predict the sample's other modes of the same family, its companions. Only the right peak
-    has them in the right places and with the right Q.
-    """
-
     spectrum: Spectrum
     resonator: Resonator
-    wanted: tuple[int, int]
-    family: Sequence[tuple[int, int]]
+    wanted: ModeName
     skin_at_10_ghz_mm: float
-    walls_are_known: bool
 
-    def identify(self, eps: float, window: float) -> tuple[Peak, Mode]:
-        bounds = (max(eps * (1 + side * window), 1.002) for side in (1, -1))
-        low, high = (self.resonator.resonance(bound, *self.wanted) for bound in bounds)
+    def identify(
+        self,
+        guess: float,
+        window: float,
+        pin_ghz: tuple[float, float] | None,
+        empty: EmptySpectrum,
+        evidence: Evidence,
+    ) -> Found:
+        band_hz, spectrum = self.spectrum.rig.band_hz, self.spectrum
+        chart = draw_chart(
+            self.resonator, self.wanted, guess, window, band_hz, self.skin_at_10_ghz_mm, empty
+        )
+        low, high = self._ends(guess, window)
+        if not (chart and low):
+            raise BadInput(
+                "Such a sample has no such mode", "Check cavity.m, cavity.p and its size"
+            )
+        step_hz = low.f_hz * chart.wanted.wall_loss
+        reach_hz = low.f_hz - 5 * step_hz, high.f_hz + 5 * step_hz if high else math.inf
+        peaks = [
+            spectrum.refined(peak) if reach_hz[0] < peak.f_hz < reach_hz[1] else peak
+            for peak in spectrum.peaks_between(*band_hz, step_hz, evidence)
+        ]
+        _require_sample(peaks, empty)
+        ranked = weigh(chart, sorted(peaks, key=lambda peak: peak.f_hz), guess, window, band_hz)
+        inside = [each for each in ranked if reach_hz[0] < each.peak.f_hz < reach_hz[1]]
+        if pin_ghz:
+            best = self._pinned(ranked, pin_ghz, evidence)
+        elif inside and inside[0].chance >= SURE_CHANCE:
+            best = inside[0]
+        else:
+            raise self._refusal(ranked, inside, f"within {100 * window:g} % of {guess:.4g}")
+        if (mode := self._invert(best.peak)) is None:
+            raise Fault(
+                "mode", f"No sample gives {self._describe(best)}", "Check the sample's size"
+            )
+        return Found(best.peak, mode, self.wanted.p)
+
+    def follow(self, earlier: Found) -> Found | None:
+        """The same mode after the sample was turned; None if it has to be identified afresh."""
+        low, high = self._ends(earlier.mode.eps_real, REPEAT_WINDOW)
         if not (low and high):
-            raise BadInput("The mode does not exist across the window", "Lower eps_window_percent")
-        width_hz = narrowest_width_hz(low)
-        seen = self.spectrum.peaks_between(
-            low.f_hz - 60 * width_hz, high.f_hz + 60 * width_hz, width_hz
+            return None
+        width_hz = earlier.peak.width_hz
+        near = self.spectrum.peaks_between(
+            low.f_hz - 6 * width_hz, high.f_hz + 6 * width_hz, width_hz / 4
         )
-        found = []
-        for peak in self.spectrum.fitted(seen):
-            mode = self.resonator.invert(peak.f_hz, *self.wanted)
-            if mode and mode.eps_real > 1.002 and (misfit := self._misfit(peak, mode)) < 1:
-                found.append((misfit, peak, mode))
-        least = min((misfit for misfit, *_ in found), default=0.0)
-        best = {
-            peak: mode for misfit, peak, mode in found if misfit <= CLEARLY_WORSE * least + 0.02
-        }
-        peaks = list(best)
-        are_twins = len(peaks) > 1 and peaks[-1].f_hz / peaks[0].f_hz - 1 < TWIN_REACH
-        if are_twins and (sharpest := self.spectrum.sharpest(peaks)):
-            peaks = [min(peaks, key=lambda peak: abs(peak.f_hz - sharpest.f_hz))]
-        elif len(peaks) > 1:
-            # In a dense spectrum a wrong peak can hit two companions by chance, but not all.
-            misses = {peak: self._count_missing(peak, best[peak]) for peak in peaks}
-            if min(misses.values()) == 0:
-                peaks = [peak for peak in peaks if misses[peak] < TELLING_MISSES]
-        if len(peaks) == 1:
-            return peaks[0], best[peaks[0]]
-        fits = ", ".join(f"{mode.eps_real:.4g}" for mode in best.values())
-        raise Fault(
+        alike = [
+            Found(peak, mode, self.wanted.p)
+            for peak in self.spectrum.fitted(near)
+            if low.f_hz - width_hz < peak.f_hz < high.f_hz + width_hz
+            and abs(math.log(peak.width_hz / width_hz)) < math.log(REPEAT_WIDTH_RATIO)
+            and (mode := self._invert(peak))
+        ]
+        return alike[0] if len(alike) == 1 else None
+
+    def _ends(self, eps: float, window: float) -> list[Mode | None]:
+        bounds = (max(eps * (1 + side * window), 1.002) for side in (1, -1))
+        return [self.resonator.resonance(bound, self.wanted.m, self.wanted.p) for bound in bounds]
+
+    def _invert(self, peak: Peak) -> Mode | None:
+        return self.resonator.invert(peak.f_hz, self.wanted.m, self.wanted.p)
+
+    def _pinned(
+        self, ranked: list[Candidate], pin_ghz: tuple[float, float], evidence: Evidence
+    ) -> Candidate:
+        low, high = pin_ghz
+        inside = [each for each in ranked if low <= each.peak.f_hz / 1e9 <= high]
+        if len(inside) != 1:
+            raise Fault(
+                "mode",
+                f"sample.mode_between_ghz ({low:g} to {high:g}) holds {len(inside)} peaks, not "
+                f"one. The likeliest peaks are {self._listing(inside or ranked)}",
+                "Check that the sample is of this recipe, or correct that range",
+            )
+        flag = "the mode is pinned by the recipe"
+        if ranked[0] is not inside[0] and ranked[0].chance >= SURE_CHANCE:
+            flag += f", against a spectrum that points to {self._describe(ranked[0])}"
+        evidence.flags += [flag] * (flag not in evidence.flags)
+        return inside[0]
+
+    def _refusal(self, ranked: list[Candidate], inside: list[Candidate], near: str) -> Fault:
+        check = "Check that the sample is in, and the recipe's eps_guess and size"
+        if ranked and ranked[0].chance >= SURE_CHANCE:
+            cause = f"The spectrum is not of a sample with ε′ {near}: its mode is at "
+            return Fault("mode", cause + self._describe(ranked[0]), check)
+        if not inside:
+            return Fault("mode", f"No peak fits a sample with ε′ {near}", check)
+        return Fault(
             "mode",
-            f"The mode is ambiguous: the spectrum fits ε′ of {fits}"
-            if best
-            else f"No peak fits the spectrum of a sample with ε′ within {window:.0%} of {eps:.4g}",
-            "Check that the sample is in, and the recipe's eps_guess and size. If another mode "
-            "lies on this one, change the sample's size or the mode",
+            f"The mode is ambiguous. It may be hidden, or be {self._listing(inside)}",
+            f"{check}. A wider cavity.band_ghz shows more of the other modes. If you know which "
+            "peak it is, pin it in the recipe's [sample], as in "
+            f"mode_between_ghz = {_range_around(inside[0], ranked)}",
         )
 
-    def _skin_mm(self, mode: Mode) -> float:
-        return self.skin_at_10_ghz_mm * math.sqrt(1e10 / mode.f_hz)
+    def _listing(self, candidates: list[Candidate]) -> str:
+        return " or ".join(map(self._describe, candidates[:MAX_LISTED])) or "none"
 
-    def _companions(self, mode: Mode) -> list[Mode]:
-        low_hz, high_hz = self.spectrum.rig.band_hz
-        others = (
-            self.resonator.resonance(mode.eps_real, *i) for i in self.family if i != self.wanted
+    def _describe(self, candidate: Candidate) -> str:
+        peak, mode = candidate.peak, self._invert(candidate.peak)
+        return (
+            f"{peak.f_hz / 1e9:.4f} GHz (Q {peak.f_hz / peak.width_hz:.0f}, "
+            f"ε′ {(mode or candidate).eps_real:.4g})"
         )
-        in_band = [o for o in others if o and 1.005 * low_hz < o.f_hz < 0.995 * high_hz]
-        # Only a mode that feels the sample says anything about it; the lowest couple best.
-        least_share = min(TELLING_SHARE, mode.electric_share / 5)
-        telling = [other for other in in_band if other.electric_share > least_share]
-        return sorted(telling, key=lambda other: other.f_hz)[:COMPANIONS]
 
-    def _tan_delta(self, peak: Peak, mode: Mode) -> float:
-        return loss_tangent(mode, self.spectrum.q_unloaded(peak), self._skin_mm(mode), 0.0)
 
-    def _count_missing(self, peak: Peak, mode: Mode) -> int:
-        others, tan_delta = self._companions(mode), self._tan_delta(peak, mode)
-        return sum(not self._look_for(other, tan_delta) for other in others)
+def _range_around(candidate: Candidate, candidates: list[Candidate]) -> str:
+    """Half-way to the nearest other peak, and at most 0.5 %."""
+    f_ghz = candidate.peak.f_hz / 1e9
+    gaps_ghz = [abs(each.peak.f_hz / 1e9 - f_ghz) for each in candidates if each is not candidate]
+    reach_ghz = min([*gaps_ghz, f_ghz / 100]) / 2
+    return f"[{f_ghz - reach_ghz:.4f}, {f_ghz + reach_ghz:.4f}]"
 
-    def _misfit(self, peak: Peak, mode: Mode) -> float:
-        """The companions' mean distance from their places, in reaches; infinite if too few."""
-        telling, tan_delta = self._companions(mode), self._tan_delta(peak, mode)
-        needed, misfits = min(COMPANIONS_NEEDED, len(telling)), list[float]()
-        for index, other in enumerate(telling):
-            if len(misfits) == needed or len(misfits) + len(telling) - index < needed:
-                break
-            misfits += self._look_for(other, tan_delta)[:1]
-        return fmean(misfits or [0]) if len(misfits) == needed else math.inf
 
-    def _look_for(self, other: Mode, tan_delta: float) -> list[float]:
-        loss = other.wall_factor_per_mm * self._skin_mm(other) + other.electric_share * tan_delta
-        if loss <= 0:
-            return []
-        f_hz, width_hz = other.f_hz, other.f_hz * loss
-        reach_hz = f_hz * (REACH + REACH_PER_SHARE * other.electric_share)
-        span_hz = reach_hz + 5 * width_hz
-        max_ratio = MAX_LOSS_RATIO if self.walls_are_known else MAX_GUESSED_LOSS_RATIO
-        near = self.spectrum.peaks_between(f_hz - span_hz, f_hz + span_hz, width_hz / 3)
-        # On the flank of a taller mode it makes no peak of its own, yet a fit may find it.
-        return sorted(
-            abs(peak.f_hz - f_hz) / reach_hz
-            for peak in self.spectrum.fitted(near or [Peak(f_hz, 0, width_hz)])
-            if abs(peak.f_hz - f_hz) < reach_hz
-            and abs(math.log(loss * self.spectrum.q_unloaded(peak))) < math.log(max_ratio)
+def _require_sample(peaks: Sequence[Peak], empty: EmptySpectrum) -> None:
+    before = [*empty.seen.values(), *empty.strangers]
+    stays = {peak: nearest_peak(peaks, peak.f_hz, UNMOVED_REACH * peak.f_hz) for peak in before}
+    unmoved = [peak for peak, now in stays.items() if now]
+    h0_modes = [peak for name, peak in empty.seen.items() if name.n == 0]
+    if before and len(unmoved) >= UNMOVED_SHARE * len(before) and all(map(stays.get, h0_modes)):
+        raise Fault(
+            "sample",
+            "The fixture is empty: its spectrum has not changed",
+            "Put the sample in, and measure it again",
         )

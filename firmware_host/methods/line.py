@@ -35,7 +35,7 @@ class CoaxialLine(Cylinder, PistonCavity):
         return self
 
 
-def _plane_wave(cavity: PistonCavity, values: Values, side_loss_per_mm: float) -> Geometry:
+def _plane_wave(cavity: PistonCavity, values: Values, **line: float) -> Geometry:
     air, length_mm = values["air_permittivity"], values["cavity.length_mm"]
     shift_mm = values.get("empty.shift_mm", 0.0)
     if "empty.f_hz" in values:
@@ -43,9 +43,10 @@ def _plane_wave(cavity: PistonCavity, values: Values, side_loss_per_mm: float) -
         length_mm = shift_mm + cavity.p * C_MM_PER_S / (2 * values["empty.f_hz"] * math.sqrt(air))
         trim_flags("length", drawn_mm, length_mm)
     far_mm = air_beside_mm(length_mm, values)
-    layers = LayeredCavity(0, values["sample.thickness_mm"], far_mm, air, None, side_loss_per_mm)
+    layers = LayeredCavity(0, values["sample.thickness_mm"], far_mm, air, **line)
+    bare = LayeredCavity(0, length_mm - shift_mm, 0, air, **line)
     return Geometry(
-        layers, layers.emptied(length_mm - shift_mm, 1, cavity.p), ("length", length_mm)
+        layers, bare.emptied(length_mm - shift_mm, 1, cavity.p), ("length", length_mm), bare
     )
 
 
@@ -83,7 +84,12 @@ class CoaxialReadings(DielectricReadings):
     @classmethod
     def geometry(cls, cavity: CoaxialLine, values: Values) -> Geometry:
         inner, outer = values["cavity.inner_diameter_mm"] / 2, values["cavity.diameter_mm"] / 2
-        return _plane_wave(cavity, values, (1 / inner + 1 / outer) / math.log(outer / inner))
+        return _plane_wave(
+            cavity,
+            values,
+            side_loss_per_mm=(1 / inner + 1 / outer) / math.log(outer / inner),
+            line_cutoff_per_mm=2 / (inner + outer),
+        )
 
     @classmethod
     def design(cls, eps: float, f_hz: float) -> dict[str, Any]:
@@ -99,7 +105,7 @@ class OpticalReadings(DielectricReadings):
 
     @classmethod
     def geometry(cls, cavity: OpenResonator, values: Values) -> Geometry:
-        return _plane_wave(cavity, values, 0.0)
+        return _plane_wave(cavity, values)
 
     @classmethod
     def design(cls, eps: float, f_hz: float) -> dict[str, Any]:

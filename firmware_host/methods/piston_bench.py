@@ -11,9 +11,9 @@ from firmware_host.calibration import Baseline
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.dielectric import DielectricReadings
 from firmware_host.methods.dielectric_bench import DielectricProcedure
-from firmware_host.methods.identification import narrowest_width_hz
+from firmware_host.methods.identification import Found, narrowest_width_hz
 from firmware_host.methods.piston import Piston
-from firmware_host.physics.waves import Mode
+from firmware_host.physics.waves import Mode, Resonator
 from firmware_host.resonance.fitting import NoResonance, fit
 from firmware_host.resonance.meter import Evidence, Resonance
 from firmware_host.resonance.search import Peak, nearest_peak
@@ -92,14 +92,16 @@ class PistonProcedure(DielectricProcedure):
 
     def find_empty(self, evidence: Evidence) -> tuple[Resonance, tuple[Peak, ...]]:
         self.prepare(self.sample)
-        empty, _ = super().find_empty(evidence)
+        return super().find_empty(evidence)
+
+    def settle_empty(self, empty: Resonance, evidence: Evidence) -> Resonance:
         mode = self.bare_empty(self.sample)
         if self.holds_frequency:
             peak = self._seek(self.sample, Peak(empty.f_hz, 0, empty.width_hz), lambda _: mode)
             empty = self.meter.measure("empty", peak.f_hz, peak.width_hz, evidence)
         self._empty_length_mm = self.piston.length_mm if self.piston else self.cavity.length_mm
         self._empty_q = self._q_by_detuning(self.sample, empty, mode)
-        return empty, ()
+        return empty
 
     def empty_reading(self, sample: Any) -> dict[str, Any]:
         return (
@@ -122,18 +124,19 @@ class PistonProcedure(DielectricProcedure):
         if self.piston:
             self.piston.go(self._empty_length_mm, self.shortest_length_mm(sample))
 
-    def read_once(
-        self, sample: Any, eps: float, window: float, name: str, evidence: Evidence
-    ) -> tuple[Resonance, float, dict[str, Any]]:
+    def aim(self, sample: Any, eps: float) -> tuple[Resonator, int]:
         if self.piston is None:
-            return super().read_once(sample, eps, window, name, evidence)
+            return super().aim(sample, eps)
         (p, shift_mm), nominal_mm = self._plan(sample, eps), self.nominal_length_mm(sample)
-        shift_mm = nominal_mm - self.piston.go(
-            nominal_mm - shift_mm, self.shortest_length_mm(sample)
-        )
-        resonator = self.geometry(sample, loaded_shift_mm=shift_mm).resonator
-        peak, mode = self.identify(resonator, eps, window, p)
-        eps = mode.eps_real
+        length_mm = self.piston.go(nominal_mm - shift_mm, self.shortest_length_mm(sample))
+        return self.geometry(sample, loaded_shift_mm=nominal_mm - length_mm).resonator, p
+
+    def read_once(
+        self, sample: Any, found: Found, name: str, evidence: Evidence
+    ) -> tuple[Resonance, dict[str, Any]]:
+        if self.piston is None:
+            return super().read_once(sample, found, name, evidence)
+        peak, mode, eps, p = found.peak, found.mode, found.mode.eps_real, found.p
         if self.holds_frequency:
             peak = self._seek(
                 sample, peak, lambda shift_mm: self._predict(sample, eps, p, shift_mm)
@@ -141,7 +144,7 @@ class PistonProcedure(DielectricProcedure):
         loaded = self.meter.measure(name, peak.f_hz, peak.width_hz, evidence)
         reading = self.loaded_reading(loaded) | self._shift(sample, self.piston.length_mm)
         evidence.summary["shift_mm"] = self._empty_length_mm - self.piston.length_mm
-        return loaded, eps, reading | self._q_by_detuning(sample, loaded, mode)
+        return loaded, reading | self._q_by_detuning(sample, loaded, mode)
 
     def _shift(self, sample: Any, length_mm: float) -> dict[str, float]:
         if self.piston is None:

@@ -29,7 +29,7 @@ from firmware_host.methods.readings import (
 )
 from firmware_host.methods.scope import Scope
 from firmware_host.resonance.meter import Evidence, Resonance
-from firmware_host.resonance.search import Peak
+from firmware_host.resonance.search import Peak, nearest_peak, newcomers
 
 EPS0_PF_PER_MM = 8.8541878128e-3
 SURVEY_Q = 5000
@@ -185,7 +185,8 @@ class ReentrantProcedure(LabProcedure):
 
     def find_empty(self, evidence: Evidence) -> tuple[Resonance, tuple[Peak, ...]]:
         self.prepare(self.sample)
-        return self._fundamental("empty", evidence), ()
+        standing = self._standing_modes()
+        return self._fundamental("empty", standing, evidence), standing
 
     def measure(self, sample: CapacitorDisc, evidence: Evidence) -> ReentrantReadings:
         began, cavity, piston, rig = self.reference().conditions, self.cavity, self.piston, self.rig
@@ -194,9 +195,10 @@ class ReentrantProcedure(LabProcedure):
             rig.ask("Put the disc in the middle of the lower electrode")
             if self.track_empty() is not None:
                 raise Fault("sample", "The cavity is empty", "Put the disc in when asked")
+        standing = self.reference().other_modes
         try:
             gap_mm = piston.go(sample.thickness_mm + sample.air_gap_mm, sample.thickness_mm)
-            loaded = self._fundamental("loaded", evidence)
+            loaded = self._fundamental("loaded", standing, evidence)
             piston.go(cavity.length_mm, sample.thickness_mm)
             rig.ask("Take the disc out")
             # The electrode may close past the disc's thickness only once it is seen to be out.
@@ -208,7 +210,7 @@ class ReentrantProcedure(LabProcedure):
             )
             empty_gap_mm = piston.go(gap_mm, 0.0)
             for _ in range(5):
-                empty = self._fundamental("empty", evidence)
+                empty = self._fundamental("empty", standing, evidence)
                 tuned_pf = cavity.capacitance_pf(empty_gap_mm)
                 total_pf = (tuned_pf - open_pf) / (1 - (empty.f_hz / open_hz) ** 2)
                 next_mm = cavity.gap_mm(tuned_pf + total_pf * ((empty.f_hz / loaded.f_hz) ** 2 - 1))
@@ -234,12 +236,30 @@ class ReentrantProcedure(LabProcedure):
         }
         return ReentrantReadings(method=self.name, sample=sample, **table)
 
-    def _fundamental(self, name: str, evidence: Evidence) -> Resonance:
-        """The lumped resonance is the lowest; the line's own modes lie above it."""
-        meter, (low_hz, high_hz) = self.meter, self.rig.band_hz
-        peaks = self.spectrum.peaks_between(low_hz, high_hz, low_hz / SURVEY_Q)
+    def _survey(self, evidence: Evidence) -> list[Peak]:
+        low_hz, high_hz = self.rig.band_hz
+        return self.spectrum.peaks_between(low_hz, high_hz, low_hz / SURVEY_Q, evidence)
+
+    def _standing_modes(self) -> tuple[Peak, ...]:
+        """The peaks that the electrode does not tune, such as those of the feeds."""
+        at_rest = self._survey(Evidence())
+        if len(at_rest) < 2:
+            return ()
+        thickness_mm = self.sample.thickness_mm
+        self.piston.go(thickness_mm + self.sample.air_gap_mm, thickness_mm)
+        closer = self._survey(Evidence())
+        self.prepare(self.sample)
+        return tuple(peak for peak in at_rest if nearest_peak(closer, peak.f_hz, peak.width_hz))
+
+    def _fundamental(self, name: str, standing: tuple[Peak, ...], evidence: Evidence) -> Resonance:
+        """The lumped resonance is the lowest that is tuned; the line's own modes lie above it."""
+        peaks = newcomers(self._survey(evidence), standing)
         if not peaks:
             raise Fault(
-                "cavity", "There is no resonance in the band", "Check the cables and band_ghz"
+                "cavity",
+                "There is no resonance in the band that the electrode tunes",
+                "Check the cables and band_ghz",
             )
-        return meter.measure(name, peaks[0].f_hz, peaks[0].width_hz, evidence)
+        resonance = self.meter.measure(name, peaks[0].f_hz, peaks[0].width_hz, evidence)
+        del evidence.traces["survey"]
+        return resonance

@@ -1,6 +1,7 @@
 """`split`: GOST R 8.623-2015 §9. A sheet lies between the two halves of a cylinder."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
@@ -41,12 +42,12 @@ class SplitReadings(DielectricReadings):
     @classmethod
     def geometry(cls, cavity: SplitCylinder, values: Values) -> Geometry:
         length_mm, air = values["cavity.length_mm"], values["air_permittivity"]
-        radius_mm, empty, trim = trimmed_cylinder(values, length_mm, 1, cavity.p)
+        radius_mm, bare = trimmed_cylinder(values, length_mm, 1, cavity.p)
         flange_radius_mm = (cavity.flange_diameter_mm or 0) / 2
         real = GappedCavity(
             radius_mm, length_mm / 2, values["sample.thickness_mm"], flange_radius_mm, air
         )
-        return Geometry(real if flange_radius_mm > radius_mm else real.walled, empty, trim)
+        return replace(bare, resonator=real if flange_radius_mm > radius_mm else real.walled)
 
     @classmethod
     def design(cls, eps: float, f_hz: float) -> dict[str, Any]:

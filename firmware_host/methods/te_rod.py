@@ -1,6 +1,7 @@
 """`te-rod`: GOST R 8.623-2015 §12. A rod stands on the axis of an H₀₁ₚ cylinder."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal
 
 from firmware_host.errors import BadInput
@@ -32,9 +33,9 @@ class TeRodReadings(DielectricReadings):
     @classmethod
     def geometry(cls, cavity: Cylinder, values: Values) -> Geometry:
         length_mm, air = values["cavity.length_mm"], values["air_permittivity"]
-        radius_mm, empty, trim = trimmed_cylinder(values, length_mm, 1, cavity.p)
-        return Geometry(
-            TeRodCavity(radius_mm, length_mm, values["sample.diameter_mm"] / 2, air), empty, trim
+        radius_mm, bare = trimmed_cylinder(values, length_mm, 1, cavity.p)
+        return replace(
+            bare, resonator=TeRodCavity(radius_mm, length_mm, values["sample.diameter_mm"] / 2, air)
         )
 
     @classmethod

@@ -75,6 +75,7 @@ class TmRodReadings(DielectricReadings):
             ClosedCavity(radius_mm, length_mm, values["sample.diameter_mm"] / 2, air, tube=tube),
             Mode(f_hz, air, 0.0, 0.0, 1 / radius_mm + 1 / length_mm),
             ("diameter", 2 * radius_mm),
+            ClosedCavity(radius_mm, length_mm, radius_mm / 3, air),
         )
 
     @classmethod
@@ -89,5 +90,4 @@ class TmRodReadings(DielectricReadings):
 class TmRodProcedure(DielectricProcedure):
     name = "tm-rod"
     readings = TmRodReadings
-    has_companions = False
     turn = "Turn the rod or the tube by a quarter"

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from scipy.optimize import brentq
 from scipy.special import j0, j1, y0, y1
 
-from firmware_host.physics.waves import J0_FIRST_ZERO, Mode, frequency_hz, wavenumber_per_mm
+from firmware_host.physics.rod_modes import rod_branches
+from firmware_host.physics.waves import (
+    J0_FIRST_ZERO,
+    Array,
+    Branches,
+    Mode,
+    frequency_hz,
+    wavenumber_per_mm,
+)
 
 Fields = tuple[float, float]
 """E_z, and H_φ in the same units."""
@@ -30,6 +38,9 @@ class ClosedCavity:
     """Its outer radius and its ε′."""
 
     def resonance(self, eps: float, m: int = 1, p: int = 0) -> Mode | None:
+        if (m, p) != (1, 0):
+            return None
+
         def mismatch(k: float) -> float:
             return self._mismatch(k, eps)
 
@@ -46,6 +57,11 @@ class ClosedCavity:
         if self._mismatch(k, 1e-9) * self._mismatch(k, eps_max) > 0:
             return None
         return self._mode(k, brentq(lambda eps: self._mismatch(k, eps), 1e-9, eps_max, xtol=1e-14))
+
+    def branches(self, eps: Array, top_hz: float) -> Branches:
+        inner = self.tube or ((self.rod_radius_mm + self.radius_mm) / 2, self.air)
+        around = [inner, (self.radius_mm, self.air)]
+        return rod_branches(self.rod_radius_mm, around, self.length_mm, eps, top_hz)
 
     def _shells(self, k: float) -> list[tuple[float, float, Fields, float, Fields]]:
         """From the wall inwards: ε, then the radius and fields outside and inside."""

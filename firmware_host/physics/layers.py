@@ -9,7 +9,15 @@ from dataclasses import dataclass, replace
 
 from scipy.optimize import brentq
 
-from firmware_host.physics.waves import J1_ZEROS, Mode, frequency_hz, wavenumber_per_mm
+from firmware_host.physics.layer_modes import cylinder_waves, layer_branches
+from firmware_host.physics.waves import (
+    J1_ZEROS,
+    Array,
+    Branches,
+    Mode,
+    frequency_hz,
+    wavenumber_per_mm,
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,8 @@ class LayeredCavity:
     """Of a cylinder, for its H₀ₘₚ modes. None is a plane wave."""
     side_loss_per_mm: float = 0.0
     """A coaxial line's (1/r_i + 1/r_o)/ln(r_o/r_i)."""
+    line_cutoff_per_mm: float | None = None
+    """Of a coaxial line's first higher wave, H₁₁."""
 
     def cutoff_per_mm(self, m: int) -> float:
         return J1_ZEROS[m - 1] / self.radius_mm if self.radius_mm else 0.0
@@ -74,6 +84,16 @@ class LayeredCavity:
             return None
         g = brentq(lambda g: self._phase(k, g, m) - p * math.pi, lowest, highest, xtol=1e-15)
         return self._mode(k, g, m)
+
+    def branches(self, eps: Array, top_hz: float) -> Branches:
+        """A plane wave is named as the H₀₁ wave, whose equation it shares."""
+        waves = [("H", 0, 1, 0.0)]
+        if self.radius_mm:
+            waves = list(cylinder_waves(self.radius_mm, top_hz))
+        elif self.line_cutoff_per_mm:
+            waves.append(("H", 1, 1, self.line_cutoff_per_mm))
+        lengths_mm = self.near_air_mm, self.thickness_mm, self.far_air_mm
+        return layer_branches(waves, lengths_mm, self.air, eps, top_hz)
 
     def _bounds(self, p: int) -> tuple[float, float]:
         return 1e-7, (p + 0.01) * math.pi / self.thickness_mm

@@ -3,10 +3,20 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.optimize import brentq
 from scipy.special import j0, j1, jv, k0e, k1e, kve
 
-from firmware_host.physics.waves import J0_ZEROS, J1_ZEROS, Mode, frequency_hz, wavenumber_per_mm
+from firmware_host.physics.rod_modes import rod_branches
+from firmware_host.physics.waves import (
+    J0_ZEROS,
+    J1_ZEROS,
+    Array,
+    Branches,
+    Mode,
+    frequency_hz,
+    wavenumber_per_mm,
+)
 
 
 def _mismatch(u: float, y: float) -> float:
@@ -42,6 +52,17 @@ class Plates:
             return None
         u = brentq(_mismatch, J0_ZEROS[m - 1], J1_ZEROS[m - 1], args=(y,), xtol=1e-15)
         return self._mode(k, u, y, p)
+
+    def branches(self, eps: Array, top_hz: float) -> Branches:
+        """A far wall stands for the open sides, which a mode that the plates hold cannot feel."""
+        around = [(self.radius_mm + heights * self.height_mm, self.air) for heights in (0.5, 3)]
+        boxed = rod_branches(self.radius_mm, around, self.height_mm, eps, top_hz)
+        leaks_hz = frequency_hz(math.pi / self.height_mm / math.sqrt(self.air))
+        return {
+            name: np.where(f_hz < name.p * leaks_hz, f_hz, np.nan)
+            for name, f_hz in boxed.items()
+            if f_hz.min() < name.p * leaks_hz
+        }
 
     def share_beyond(self, mode: Mode, p: int, plate_radius_mm: float) -> float:
         """The share of the mode's energy that lies outside the plates' edge."""

@@ -8,14 +8,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import newton
 from scipy.special import j0, j1, jn_zeros
 
 from firmware_host.physics.layers import LayeredCavity
-from firmware_host.physics.waves import Mode, frequency_hz, wavenumber_per_mm
-
-Array = NDArray[np.float64]
+from firmware_host.physics.waves import Array, Branches, Mode, frequency_hz, wavenumber_per_mm
 
 CYLINDER_MODES, SHEET_MODES = 120, 700
 # Beyond some sheet thicknesses outside the cylinder there is no field left to solve for.
@@ -72,6 +69,9 @@ class GappedCavity:
             disp=False,
         )
         return self._mode(k, float(eps)) if outcome.converged and 0 < eps < 1.01 * start else None
+
+    def branches(self, eps: Array, top_hz: float) -> Branches:
+        return self.walled.branches(eps, top_hz)
 
     def _matrix(self, k: float, eps: float) -> Array:
         """Its quadratic form is ∫|curl E|² − k²εE² over half the fixture."""

@@ -4,13 +4,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import iv, j0, j1, jv, kv, roots_legendre, yv
 
-from firmware_host.physics.waves import J1_ZEROS, Mode, frequency_hz, wavenumber_per_mm
+from firmware_host.physics.rod_modes import rod_branches
+from firmware_host.physics.waves import (
+    J1_ZEROS,
+    Array,
+    Branches,
+    Mode,
+    frequency_hz,
+    wavenumber_per_mm,
+)
 
-Array = NDArray[np.float64]
 _POINTS, _WEIGHTS = roots_legendre(48)
 
 
@@ -40,6 +46,10 @@ class TeRodCavity:
         if k > self._empty_k(h) or math.prod(self._mismatch(k, g, h) for g in bounds) > 0:
             return None
         return self._mode(k, brentq(lambda g: self._mismatch(k, g, h), *bounds, xtol=1e-15), h)
+
+    def branches(self, eps: Array, top_hz: float) -> Branches:
+        around = [((self.rod_radius_mm + self.radius_mm) / 2, self.air), (self.radius_mm, self.air)]
+        return rod_branches(self.rod_radius_mm, around, self.length_mm, eps, top_hz)
 
     def _empty_k(self, h: float) -> float:
         return math.hypot(J1_ZEROS[0] / self.radius_mm, h) / math.sqrt(self.air)

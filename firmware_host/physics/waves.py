@@ -2,7 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
 
 C_MM_PER_S = 299_792_458e3
 MU0_H_PER_M = 4e-7 * math.pi
@@ -34,6 +39,21 @@ class Mode:
     """The relative fall in frequency as the piston's wall draws back."""
 
 
+class ModeName(NamedTuple):
+    kind: str
+    """H or E."""
+    n: int
+    m: int
+    p: int
+
+    def __str__(self) -> str:
+        return f"{self.kind}{self.n}{self.m}{self.p}"
+
+
+Branches = dict[ModeName, Array]
+"""Each mode's frequency at a rising list of ε′. NaN where the fixture does not hold the mode."""
+
+
 class Resonator(Protocol):
     """A fixture with a sample in it. m counts radial half-waves, and p axial ones."""
 
@@ -42,3 +62,6 @@ class Resonator(Protocol):
 
     def invert(self, f_hz: float, m: int, p: int) -> Mode | None:
         """The sample that puts this mode at `f_hz`; None if there is none."""
+
+    def branches(self, eps: Array, top_hz: float) -> Branches:
+        """The modes of every family that come under `top_hz`, well enough to recognise them."""

@@ -16,6 +16,9 @@ ZOOM_POINTS = 201
 ZOOM_BANDWIDTHS = 6.0
 # A peak must rise this many point-to-point scatters above its surroundings.
 MIN_PROMINENCE = 14.0
+NOISE_BLOCK_POINTS = 200
+# A peak no wider than this is placed between its points.
+FEW_POINTS = 4
 # A converter may read a flat zero, so a detector is trusted only this far under its tallest peak.
 DETECTOR_RANGE = 2e-3
 # How far a sample may pull a mode that has no field at the sample, relative to its frequency.
@@ -43,24 +46,53 @@ def find_peaks(trace: Trace) -> list[Peak]:
     # An analyzer's noise adds to the wave, and a detector's to the power.
     exponent = 1 if np.iscomplexobj(trace.s21) else 2
     noisy = magnitude**exponent
-    prominence = MIN_PROMINENCE * np.median(np.abs(np.diff(noisy, 2))) / 1.65
+    prominence = MIN_PROMINENCE * _scatter(noisy)
     if exponent == 2:
-        prominence = max(prominence, DETECTOR_RANGE * noisy.max())
+        prominence = np.maximum(prominence, DETECTOR_RANGE * noisy.max())
     step_hz = float(trace.f_hz[1] - trace.f_hz[0])
     inner = magnitude[1:-1]
     is_top = (inner > magnitude[:-2]) & (inner >= magnitude[2:])
-    peaks = []
-    for top in 1 + np.flatnonzero(is_top & (noisy[1:-1] > prominence)):
+    peaks: list[Peak] = []
+    for top in 1 + np.flatnonzero(is_top & (noisy > prominence)[1:-1]):
         height = magnitude[top]
-        floor = min(height / math.sqrt(2), (noisy[top] - prominence) ** (1 / exponent))
+        floor = min(height / math.sqrt(2), (noisy[top] - prominence[top]) ** (1 / exponent))
         width = 0
         for side in (magnitude[top::-1], magnitude[top:]):
             if not _falls_before_it_rises(side, floor, height):
                 break
             width += int(np.argmax(side < height / math.sqrt(2)))
         else:
-            peaks.append(Peak(float(trace.f_hz[top]), float(height), (width - 1) * step_hz))
+            peak = Peak(float(trace.f_hz[top]), float(height), (width - 1) * step_hz)
+            if width <= FEW_POINTS:
+                peak = _between_points(peak, magnitude[top - 1 : top + 2], step_hz)
+            # Rounded data can reach one height twice on the same top.
+            if not peaks or peak.f_hz - peaks[-1].f_hz > peak.width_hz / 2:
+                peaks.append(peak)
     return peaks
+
+
+def _scatter(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """At each point. A real analyzer's noise changes across a wide band, often in steps."""
+    wobble = np.abs(np.diff(values, 2)) / 1.65
+    blocks = np.array_split(wobble, max(len(wobble) // NOISE_BLOCK_POINTS, 1))
+    local = np.pad([np.median(block) for block in blocks], 1, mode="edge")
+    widened = np.maximum.reduce([local[:-2], local[1:-1], local[2:]])
+    return np.pad(np.repeat(widened, [len(block) for block in blocks]), 1, mode="edge")
+
+
+def _between_points(rough: Peak, three: NDArray[np.float64], step_hz: float) -> Peak:
+    """A resonance's reciprocal power is a parabola, which three points give."""
+    low, middle, high = (rough.magnitude / np.maximum(three, 1e-6 * rough.magnitude)) ** 2
+    curvature = (low + high) / 2 - middle
+    offset = (low - high) / (4 * curvature)
+    least = middle - curvature * offset**2
+    # Leakage or noise can bend it to a height that the points give no ground for.
+    if least < 0.25 or curvature > 16 * least:
+        return rough
+    width_hz = 2 * step_hz * math.sqrt(least / curvature)
+    if width_hz > rough.width_hz + 2 * step_hz:
+        return rough
+    return Peak(float(rough.f_hz + offset * step_hz), rough.magnitude / math.sqrt(least), width_hz)
 
 
 def _falls_before_it_rises(side: NDArray[np.float64], floor: float, height: float) -> bool:

@@ -1,7 +1,6 @@
 """Virtual H₀ cylinders with a disc or a sheet across them, and every other mode that they have."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +12,6 @@ from scipy.special import jn_zeros, jnp_zeros
 from firmware_host.simulator.fixture import (
     HZ_PER_WAVENUMBER,
     SOLVED_AIR,
-    WEAK_LOSS_DB,
     LabFixture,
     Specimen,
     Surroundings,
@@ -23,8 +21,8 @@ from firmware_host.simulator.galerkin import Line, lowest_modes
 from firmware_host.simulator.path import Pole
 from firmware_host.simulator.stepper import VirtualAxis
 
-# The gap around the piston lifts the E₁₁ₚ twin off its H₀₁ₚ mode, and damps it.
-TWIN_SHIFT, TWIN_LOSS_DB = -4e-4, 36.0
+# The gap around the piston lifts the E₁₁ₚ twin off its H₀₁ₚ mode, and damps it. Yet it is taller.
+TWIN_SHIFT, TWIN_LOSS_DB = -6e-4, 29.0
 AXIAL_MODES = 9
 
 
@@ -55,6 +53,7 @@ class Stack:
             line.mass(ones),
         )
         self.in_sample = line.mass(inside * eps)
+        self.e_in_sample = line.stiffness(inside / eps), line.mass(inside / eps)
         self.end_slopes = np.array([line.slope_at(0, -1), line.slope_at(len(parts) - 1, 1)])
 
     def h_modes(self, cutoff: float, count: int) -> Iterator[tuple[float, float, float, float]]:
@@ -65,9 +64,13 @@ class Stack:
             ends = float(np.sum((self.end_slopes @ field) ** 2))
             yield k_squared, field @ self.in_sample @ field, field @ plain @ field, ends
 
-    def e_modes(self, cutoff: float, count: int) -> Sequence[float]:
+    def e_modes(self, cutoff: float, count: int) -> Iterator[tuple[float, float]]:
+        """k² and the sample's electric share."""
         stiffness, weighted, plain = self.e_matrices
-        return list(lowest_modes(stiffness + cutoff**2 * weighted, plain, slice(None), count)[0])
+        values, fields = lowest_modes(stiffness + cutoff**2 * weighted, plain, slice(None), count)
+        in_sample = self.e_in_sample[0] + cutoff**2 * self.e_in_sample[1]
+        for k_squared, field in zip(values, fields, strict=True):
+            yield k_squared, field @ in_sample @ field / k_squared
 
 
 class Cylinder(LabFixture):
@@ -85,29 +88,22 @@ class Cylinder(LabFixture):
         poles, (low_ghz, high_ghz) = [], self.band_ghz
         for is_h, n, m, cutoff in families(radius_mm, 1e9 * high_ghz):
             if not is_h:
-                for p, k_squared in enumerate(stack.e_modes(cutoff, AXIAL_MODES)):
-                    is_twin = (n, m) == (1, 1)
+                is_twin = (n, m) == (1, 1)
+                for p, (k_squared, share) in enumerate(stack.e_modes(cutoff, AXIAL_MODES)):
                     loss_db = TWIN_LOSS_DB if is_twin else other_loss_db(n, m, p, 1)
-                    pole = self.pole(k_squared, e_walls, 0.1, loss_db)
-                    poles.append(
-                        replace(pole, f_hz=pole.f_hz * (1 + TWIN_SHIFT * is_twin), phase=1j)
-                    )
+                    k_squared *= 1 + 2 * TWIN_SHIFT * is_twin
+                    poles += self.other_poles((0, n, m, p), k_squared, e_walls, share, loss_db, 1j)
                 continue
             for p, (k_squared, share, plain, ends) in enumerate(
                 stack.h_modes(cutoff, AXIAL_MODES), 1
             ):
                 walls = (2 / radius_mm * cutoff**2 * plain + ends) / (2 * k_squared)
                 if n == 0:
-                    poles.append(self.h0_pole(m, p, k_squared, walls, share))
+                    poles += self.h0_poles(m, p, k_squared, walls, share)
                 else:
-                    pole = self.pole(
-                        k_squared, walls + 0.3 * n / radius_mm, share, other_loss_db(n, m, p)
-                    )
-                    poles.append(replace(pole, phase=(-1) ** p))
+                    traits = walls + 0.3 * n / radius_mm, share, other_loss_db(n, m, p), (-1) ** p
+                    poles += self.other_poles((1, n, m, p), k_squared, *traits)
         return [pole for pole in poles if 0.95e9 * low_ghz < pole.f_hz < 1.05e9 * high_ghz]
-
-    def h0_pole(self, m: int, p: int, k_squared: float, walls: float, share: float) -> Pole:
-        return self.pole(k_squared, walls, share, WEAK_LOSS_DB)
 
 
 class PistonCylinder(Cylinder):
@@ -115,7 +111,7 @@ class PistonCylinder(Cylinder):
 
     diameter_mm, length_mm, band_ghz = 50.0, 88.0, (7.5, 12.6)
     at_home_mm, travel_mm, axis_name = 90.0, 25.0, "piston"
-    nominal = Specimen(2.06, 2.5e-4, 7.0)
+    nominal, p = Specimen(2.06, 2.5e-4, 7.0), 4
 
     def __init__(self, around: Surroundings) -> None:
         super().__init__(around)
@@ -135,7 +131,7 @@ class PistonCylinder(Cylinder):
         ]
 
     def config(self) -> dict[str, Any]:
-        sizes = {"diameter_mm": self.diameter_mm, "length_mm": self.length_mm, "p": 4}
+        sizes = {"diameter_mm": self.diameter_mm, "length_mm": self.length_mm, "p": self.p}
         return self.sections(**sizes, length_at_home_mm=self.at_home_mm, band_ghz=self.band_ghz)
 
 
@@ -144,17 +140,12 @@ class CutoffCylinder(PistonCylinder):
 
     diameter_mm, length_mm, band_ghz = 45.0, 80.0, (5.5, 12.0)
     at_home_mm, travel_mm, axis_name = 96.0, 16.0, "plunger"
-    nominal = Specimen(3.8, 1e-4, 5.0)
+    nominal, p = Specimen(3.8, 1e-4, 5.0), 1
 
     def layers(self) -> list[tuple[float, bool]]:
         below_mm, thickness_mm = self.length_mm / 2, self.gauge_mm()
         above_mm = self.at_home_mm - self.axis.position_mm - below_mm - thickness_mm
         return [(below_mm, False), (thickness_mm, True), (above_mm, False)]
-
-    def config(self) -> dict[str, Any]:
-        sections = super().config()
-        sections["cavity"]["p"] = 1
-        return sections
 
 
 GAP_EPS_STEP = 0.1
@@ -169,7 +160,7 @@ class SplitCylinder(Cylinder):
     def layers(self) -> list[tuple[float, bool]]:
         return [(self.length_mm / 2, False), (self.gauge_mm(), True), (self.length_mm / 2, False)]
 
-    def h0_pole(self, m: int, p: int, k_squared: float, walls: float, share: float) -> Pole:
+    def h0_poles(self, m: int, p: int, k_squared: float, walls: float, share: float) -> list[Pole]:
         if self.sample and m == 1 and p in (1, 3, 5):
             sizes = self.diameter_mm / 2, self.length_mm / 2, self.flange_mm / 2
             eps = self.sample.eps_real
@@ -180,7 +171,7 @@ class SplitCylinder(Cylinder):
                 for steps in (below, below + 1)
             )
             k_squared, walls, share = map(float, low + beyond * (high - low))
-        return super().h0_pole(m, p, k_squared, walls, share)
+        return super().h0_poles(m, p, k_squared, walls, share)
 
     def config(self) -> dict[str, Any]:
         sizes = {"diameter_mm": self.diameter_mm, "length_mm": self.length_mm}

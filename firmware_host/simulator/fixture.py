@@ -19,6 +19,10 @@ SOLVED_AIR = 1.00066
 WEAK_LOSS_DB, WEAK_LEAKAGE_DB = 32.0, 90.0
 # A sample draws the field away from the coupling holes.
 LOADED_COUPLING = 0.9
+# A real sample's other modes: how far off ε′ is, how much higher tan δ, and how many are missing.
+OTHER_EPS_ERROR, OTHER_LOSS_FACTOR, MISSING_SHARE = 0.013, 4.0, 0.15
+# No real fixture is its drawing, so that even empty its other modes are off by up to this.
+OTHER_SHAPE_ERROR = 2e-4
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Specimen:
     tan_delta: float
     size_mm: float
     """The size that the gauge reads."""
+    flaws: int = 0
+    """Seeds how its other modes depart from one ε′ and one loss."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,7 @@ class Fixture(ABC):
 
 class LabFixture(Fixture):
     nominal: Specimen
+    p = 1
     _solved_for: object = "nothing yet"
 
     def samples(self, recipe: str, rng: np.random.Generator) -> Iterator[Specimen]:
@@ -87,7 +94,12 @@ class LabFixture(Fixture):
                 error = rng.choice([-1, 1]) * rng.uniform(0.02, 0.028) if defect == "eps" else 0
                 loss = rng.uniform(2.2, 3) if defect == "loss" else rng.lognormal(0, 0.15)
                 eps = eps_real * (1 + (error or float(np.clip(rng.normal(0, 0.004), -0.02, 0.02))))
-                yield Specimen(eps, tan_delta * loss, size_mm + rng.uniform(-0.005, 0.005))
+                yield Specimen(
+                    eps,
+                    tan_delta * loss,
+                    size_mm + rng.uniform(-0.005, 0.005),
+                    int(rng.integers(2**31)),
+                )
 
     def attend(self, sample: Specimen, rng: np.random.Generator) -> None:
         """A sample that is turned never seats quite as before."""
@@ -102,6 +114,36 @@ class LabFixture(Fixture):
         loss = wall_loss + (electric_share * self.sample.tan_delta if self.sample else 0)
         q_external = external_q(1 / wall_loss, loss_db) / (LOADED_COUPLING if self.sample else 1)
         return Pole(f_hz, 1 / loss, q_external)
+
+    def h0_poles(self, m: int, p: int, k_squared: float, walls: float, share: float) -> list[Pole]:
+        """The sample's true values are those that the measured mode feels."""
+        if self.sample is None or self.is_measured(m, p):
+            return [self.pole(k_squared, walls, share, WEAK_LOSS_DB)]
+        return self.other_poles((1, 0, m, p), k_squared, walls, share, WEAK_LOSS_DB)
+
+    def is_measured(self, m: int, p: int) -> bool:
+        return (m, p) == (1, self.p)
+
+    def other_poles(
+        self,
+        name: tuple[int, ...],
+        k_squared: float,
+        wall_factor: float,
+        share: float,
+        loss_db: float,
+        phase: complex = 1,
+    ) -> list[Pole]:
+        """A mode that is not the measured one, or none if this sample has lost it."""
+        shape = np.random.default_rng(name).uniform(-1, 1)
+        k_squared *= 1 + 2 * OTHER_SHAPE_ERROR * shape
+        if self.sample:
+            common = np.random.default_rng(self.sample.flaws).uniform(-1, 1)
+            own, lossier, luck = np.random.default_rng([self.sample.flaws, *name]).uniform(size=3)
+            if luck < MISSING_SHARE:
+                return []
+            k_squared *= 1 - share * OTHER_EPS_ERROR * (0.6 * common + 0.4 * (2 * own - 1))
+            share *= OTHER_LOSS_FACTOR**lossier
+        return [replace(self.pole(k_squared, wall_factor, share, loss_db), phase=phase)]
 
     def poles(self) -> Sequence[Pole]:
         key = self.sample, self.state()

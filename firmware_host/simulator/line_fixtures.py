@@ -20,20 +20,21 @@ from firmware_host.simulator.path import Pole, external_q
 class CoaxialCell(PistonCylinder):
     diameter_mm, inner_mm, length_mm, band_ghz = 16.0, 7.0, 150.0, (1.5, 4.5)
     at_home_mm, travel_mm = 152.0, 25.0
-    nominal = Specimen(2.35, 1.5e-3, 20.0)
+    nominal, p = Specimen(2.35, 1.5e-3, 20.0), 3
 
     def solve(self) -> Sequence[Pole]:
         stack = Stack(self.layers(), self.sample.eps_real if self.sample else SOLVED_AIR)
         inner, outer = self.inner_mm / 2, self.diameter_mm / 2
         conductors = (1 / inner + 1 / outer) / (2 * math.log(outer / inner))
         return [
-            self.pole(k_squared, conductors + ends / (2 * k_squared), share, WEAK_LOSS_DB)
-            for k_squared, share, _, ends in stack.h_modes(0, 6)
+            pole
+            for p, (k_squared, share, _, ends) in enumerate(stack.h_modes(0, 6), 1)
+            for pole in self.h0_poles(1, p, k_squared, conductors + ends / (2 * k_squared), share)
         ]
 
     def config(self) -> dict[str, Any]:
         sections = super().config()
-        sections["cavity"] |= {"p": 3, "inner_diameter_mm": self.inner_mm}
+        sections["cavity"] |= {"inner_diameter_mm": self.inner_mm}
         return sections
 
 
@@ -42,7 +43,7 @@ class OpenResonator(PistonCylinder):
 
     length_mm, band_ghz = 120.0, (32.0, 38.0)
     at_home_mm, travel_mm = 122.0, 8.0
-    nominal = Specimen(3.8, 5e-4, 2.0)
+    nominal, p = Specimen(3.8, 5e-4, 2.0), 28
 
     def solve(self) -> Sequence[Pole]:
         sheet, (air_mm, _) = self.layers()
@@ -50,17 +51,15 @@ class OpenResonator(PistonCylinder):
             [sheet, *[(air_mm / 4, False)] * 4], self.sample.eps_real if self.sample else SOLVED_AIR
         )
         poles = []
-        for k_squared, share, _, ends in list(stack.h_modes(0, 32))[24:]:
-            pole = self.pole(k_squared, ends / (2 * k_squared), share, WEAK_LOSS_DB)
-            above_hz = math.pi * HZ_PER_WAVENUMBER / self.length_mm / 4
-            poles += [
-                pole,
-                Pole(pole.f_hz + above_hz, pole.q_unloaded / 2, pole.q_external / 3, 1j),
-            ]
+        above_hz = math.pi * HZ_PER_WAVENUMBER / self.length_mm / 4
+        for p, (k_squared, share, _, ends) in list(enumerate(stack.h_modes(0, 32), 1))[24:]:
+            for pole in self.h0_poles(1, p, k_squared, ends / (2 * k_squared), share):
+                beside = Pole(pole.f_hz + above_hz, pole.q_unloaded / 2, pole.q_external / 3, 1j)
+                poles += [pole, beside]
         return poles
 
     def config(self) -> dict[str, Any]:
-        sizes = {"length_mm": self.length_mm, "length_at_home_mm": self.at_home_mm, "p": 28}
+        sizes = {"length_mm": self.length_mm, "length_at_home_mm": self.at_home_mm, "p": self.p}
         return self.sections(**sizes, band_ghz=self.band_ghz)
 
 
@@ -71,6 +70,7 @@ class ReentrantCavity(PistonCylinder):
     at_home_mm, travel_mm = 7.0, 6.5
     nominal = Specimen(2.3, 2e-3, 4.0)
     ELECTRODE_MM, DISC_MM, STRAY_PF, INDUCTANCE_NH, Q = 24.0, 20.0, 6.0, 16.0, 3000.0
+    FEED_HZ = 0.37e9
 
     def _micrometer_pf(self, gap_mm: float) -> float:
         fringe_pf = 0.1 * math.log(20 / gap_mm)
@@ -92,7 +92,8 @@ class ReentrantCavity(PistonCylinder):
         f_hz = 1 / (2 * math.pi * math.sqrt(self.INDUCTANCE_NH * total_pf.real * 1e-21))
         q = 1 / (1 / self.Q - total_pf.imag / total_pf.real)
         pole = Pole(f_hz, q, external_q(self.Q, WEAK_LOSS_DB))
-        return [pole, replace(pole, f_hz=4.1 * f_hz)]
+        feed = Pole(self.FEED_HZ, 800, external_q(800, WEAK_LOSS_DB - 5), 1j)
+        return [feed, pole, replace(pole, f_hz=4.1 * f_hz)]
 
     def attend(self, sample: Specimen, rng: np.random.Generator) -> None:
         self.sample = None if self.sample else sample

@@ -38,7 +38,7 @@ class RodCylinder(LabFixture):
     """§12. The H₀ modes are solved; the rod's pull on the hybrid ones is a first-order estimate."""
 
     radius_mm, length_mm, band_ghz = 22.5, 80.0, (7.5, 12.0)
-    nominal = Specimen(3.8, 3e-4, 9.0)
+    nominal, p = Specimen(3.8, 3e-4, 9.0), 3
 
     def solve(self) -> Sequence[Pole]:
         radius_mm, rod_mm = self.radius_mm, self.gauge_mm() / 2 or 4.0
@@ -46,11 +46,10 @@ class RodCylinder(LabFixture):
         poles = []
         for p in range(7):
             h = p * math.pi / self.length_mm
-            for k_squared, share, plain, side in h0_modes(
-                [0, rod_mm, 12, radius_mm], eps, h, 2 if p else 1
-            ):
+            h0 = h0_modes([0, rod_mm, 12, radius_mm], eps, h, 2) if p else ()
+            for m, (k_squared, share, plain, side) in enumerate(h0, 1):
                 walls = (side + 4 * h**2 * plain / self.length_mm) / (2 * k_squared)
-                poles += [self.pole(k_squared, walls, share, WEAK_LOSS_DB)] * (p > 0)
+                poles += self.h0_poles(m, p, k_squared, walls, share)
             for is_h, n, m, cutoff in families(radius_mm, 1e9 * self.band_ghz[1]):
                 if is_h and (n == 0 or p == 0):
                     continue
@@ -61,16 +60,12 @@ class RodCylinder(LabFixture):
                 is_twin = (is_h, n, m) == (False, 1, 1)
                 loss_db = TWIN_LOSS_DB if is_twin else other_loss_db(n, m, p, is_h)
                 k_squared = (cutoff**2 + h**2) / SOLVED_AIR * (1 - pull + 2 * TWIN_SHIFT * is_twin)
-                poles.append(
-                    replace(
-                        self.pole(k_squared, 1 / radius_mm + 2 / self.length_mm, pull, loss_db),
-                        phase=1j,
-                    )
-                )
+                walls = 1 / radius_mm + 2 / self.length_mm
+                poles += self.other_poles((is_h, n, m, p), k_squared, walls, pull, loss_db, 1j)
         return [pole for pole in poles if pole.f_hz < 1.05e9 * self.band_ghz[1]]
 
     def config(self) -> dict[str, Any]:
-        sizes = {"diameter_mm": 2 * self.radius_mm, "length_mm": self.length_mm, "p": 3}
+        sizes = {"diameter_mm": 2 * self.radius_mm, "length_mm": self.length_mm, "p": self.p}
         return self.sections(**sizes, band_ghz=self.band_ghz)
 
 
@@ -90,16 +85,20 @@ class PlatePair(LabFixture):
         for p in range(1, 8):
             h = p * math.pi / height_mm
             edges = [0, radius_mm, *(radius_mm + np.array([1.5, 6, 20]) / h)]
-            for k_squared, share, plain, _ in h0_modes(edges, eps, h, 3):
+            for m, (k_squared, share, plain, _) in enumerate(h0_modes(edges, eps, h, 3), 1):
                 if k_squared * SOLVED_AIR < 0.9 * h**2:
                     walls = 2 / height_mm * h**2 / k_squared * plain
-                    poles.append(self.pole(k_squared, walls, share, WEAK_LOSS_DB))
+                    poles += self.h0_poles(m, p, k_squared, walls, share)
             for index, u in enumerate(self.OTHER_MODES):
                 k_squared = ((u / radius_mm) ** 2 + h**2) / eps
                 if k_squared < 0.9 * h**2:
-                    pole = self.pole(k_squared, 2 / height_mm, 0.95, other_loss_db(index, p))
-                    poles.append(replace(pole, phase=1j))
+                    traits = 2 / height_mm, 0.95, other_loss_db(index, p), 1j
+                    poles += self.other_poles((index, p), k_squared, *traits)
         return poles
+
+    def is_measured(self, m: int, p: int) -> bool:
+        """Annex Д measures a sample that is p times as tall on H₀₁ₚ."""
+        return (m, p) == (1, round(self.gauge_mm() / self.nominal.size_mm))
 
     def config(self) -> dict[str, Any]:
         walls = {"plate_diameter_mm": 60.0, "conductivity_s_per_m": 4.5e7}

@@ -23,6 +23,9 @@ from services.station.doctor import Check, bench_checks, host_checks
 from services.store.database import Database
 from services.store.records import Records, Selection
 
+# Each holds the spectrum that it failed on.
+INVALID_RECORDS = 3
+
 
 def doctor(args: Namespace) -> int:
     setup = load_setup(config_path(args))
@@ -73,6 +76,8 @@ def _write_support_file(path: Path, setup: Setup, checks: list[Check]) -> None:
         content["alarms"] = records.events("alarm", newest=100)
         content["results"] = list(records.results(Selection(), newest=20))
         content["last_record"] = asdict(records.record(records.find_seq(None)))
+        invalid = records.results(Selection(verdict="INVALID"), newest=INVALID_RECORDS)
+        content["invalid_records"] = [asdict(records.record(each["seq"])) for each in invalid]
     with suppress(OSError, subprocess.SubprocessError):
         journal = ["journalctl", "--unit=cavityqc", "--lines=300", "--no-pager", "--quiet"]
         log = subprocess.run(journal, capture_output=True, text=True, timeout=10, check=True)

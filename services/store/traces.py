@@ -33,4 +33,6 @@ def main_trace(record: Record) -> tuple[str, Trace] | None:
     """The sweep that the result's lock points belong to; after a failure, the survey."""
     traces = record.traces.get("attempts", [{}])[-1:] or [{}]
     names = [name for name in traces[0] if re.fullmatch(r"loaded[ \d]*|survey", name)]
+    # A survey is kept only where the measurement failed, and then it says the most.
+    names.sort(key=lambda name: name == "survey")
     return (names[-1], unpack_trace(traces[0][names[-1]])) if names else None

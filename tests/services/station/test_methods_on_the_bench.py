@@ -1,10 +1,8 @@
 from dataclasses import replace
-from unittest import mock
 
 import pytest
 
 from firmware_host.errors import BadInput
-from firmware_host.methods.identification import ModeSearch
 from firmware_host.methods.table import METHODS
 from firmware_host.simulator.faults import Faults
 from firmware_host.simulator.robot import Robot
@@ -70,12 +68,8 @@ def test_a_peak_that_hits_two_companions_by_chance_loses_the_tie(station):
     discs = [
         replace(line.bench.cavity.nominal, eps_real=e, size_mm=7.002) for e in (2.0652, 2.0656)
     ]
-    with mock.patch.object(
-        ModeSearch, "_count_missing", autospec=True, side_effect=ModeSearch._count_missing
-    ) as tie_break:
-        for result, disc in zip(line.feed(*discs), discs, strict=True):
-            assert_true(result, disc)
-    assert tie_break.called
+    for result, disc in zip(line.feed(*discs), discs, strict=True):
+        assert_true(result, disc)
 
 
 def test_the_plunger_rises_by_each_discs_thickness(station):
