@@ -17,7 +17,7 @@ from firmware_host.simulator.fixture import Surroundings
 from firmware_host.simulator.header import Header
 from firmware_host.simulator.instrument import ScpiInstrument
 from firmware_host.simulator.loopback import scpi_talker, serving
-from firmware_host.simulator.path import SignalPath
+from firmware_host.simulator.path import Ports, SignalPath
 from firmware_host.simulator.room import Room
 from firmware_host.simulator.scripts import Scheduler, Script
 from firmware_host.simulator.serial_devices import Terminal, VirtualGauge
@@ -48,8 +48,8 @@ class Bench:
         method: str = "ferrite-1",
     ) -> None:
         self.clock = clock
-        self.sample_rng, self.fault_rng, noise_rng, self._gauge_rng, parts_rng = (
-            np.random.default_rng(abs(seed)).spawn(5)
+        self.sample_rng, self.fault_rng, noise_rng, self._gauge_rng, parts_rng, ports_rng = (
+            np.random.default_rng(abs(seed)).spawn(6)
         )
         self.lock = threading.RLock()
         self.scheduler = Scheduler(clock)
@@ -59,7 +59,8 @@ class Bench:
         self.cavity = FIXTURES[method][0](
             Surroundings(self.room, self.header, parts_rng, self.supply)
         )
-        self.path = SignalPath(self.cavity.poles, self.cavity.leakage_db)
+        ports = Ports(phases_rad=tuple(ports_rng.uniform(0, 2 * np.pi, 2)))
+        self.path = SignalPath(self.cavity.poles, self.cavity.leakage_db, ports)
         self._sections = self.cavity.config()
         self._on_scpi: dict[str, ScpiInstrument] = {}
         if isinstance(self.cavity, FerriteCavity):

@@ -24,6 +24,7 @@ EMPTY_LOSS_DB, LEAKAGE_DB = 13.0, 65.0
 # Modes of the feeds: frequency, unloaded Q, insertion loss. Each is taller than the wanted one.
 OTHER_MODES = ((8.45e9, 5000, 10.0), (9.36e9, 3500, 8.0), (10.51e9, 6000, 9.0))
 OTHER_MODES_PULL = 3e-4
+WR90_CUTOFF_HZ = 6.557e9
 
 
 def polder(rod: VirtualRod, f_hz: float, bias_a_per_cm: float) -> tuple[complex, complex]:
@@ -63,6 +64,11 @@ def _field(rod: VirtualRod, bias_a_per_cm: int) -> tuple[Field, float] | None:
 
 def _wall_loss(field: Field) -> float:
     return field.wall_factor_per_mm * skin_depth_mm(field.f_hz)
+
+
+def _iris_loss(field: Field) -> float:
+    """In proportion to 1/Q: H² at the wall times the feed's phase constant."""
+    return field.side_wall_intensity * math.sqrt(field.f_hz**2 - WR90_CUTOFF_HZ**2)
 
 
 class FerriteCavity(Fixture):
@@ -123,7 +129,7 @@ class FerriteCavity(Fixture):
                 return poles
             field, tan_delta_m = solved
             loss = field.electric_share * rod.tan_delta + field.magnetic_share * tan_delta_m
-            coupling = field.side_wall_intensity / self._empty.side_wall_intensity
+            coupling = _iris_loss(field) / _iris_loss(self._empty)
             loaded = (field.f_hz, _wall_loss(field) + loss, coupling * rod.coupling_scatter)
         # A rod part of the way in is not solved: it is taken as a blend of the two states.
         f_hz, loss, coupling = (a + depth * (b - a) for a, b in zip(empty, loaded, strict=True))

@@ -1,4 +1,4 @@
-"""The cables, and the resonances between them."""
+"""The cables, their ports' reflections, and the resonances between them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 CABLE_LOSS_DB, DELAY_S = 2.0, 10e-9
 THRU_MAGNITUDE = math.pow(10, -CABLE_LOSS_DB / 20)
+PORT_REFLECTION, ROUND_TRIPS_S = 0.10, (10e-9, 12e-9)
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,45 @@ def external_q(q_unloaded: float, insertion_loss_db: float) -> float:
     return q_unloaded * (math.pow(10, insertion_loss_db / 20) - 1)
 
 
+@dataclass(frozen=True)
+class Ports:
+    """What the cavity sees when it looks back along each cable. Isolators reflect 0."""
+
+    reflections: tuple[float, float] = (PORT_REFLECTION, PORT_REFLECTION)
+    phases_rad: tuple[float, float] = (0.0, 0.0)
+
+    def gammas(self, f_hz: NDArray[np.float64]) -> list[NDArray[Any]]:
+        ports = zip(self.reflections, self.phases_rad, ROUND_TRIPS_S, strict=True)
+        return [
+            reflection * np.exp(1j * (phase_rad - 2 * np.pi * round_trip_s * f_hz))
+            for reflection, phase_rad, round_trip_s in ports
+        ]
+
+
 class SignalPath:
-    def __init__(self, poles: Callable[[], Sequence[Pole]], leakage_db: float) -> None:
-        self.poles = poles
+    def __init__(
+        self, poles: Callable[[], Sequence[Pole]], leakage_db: float, ports: Ports | None = None
+    ) -> None:
+        self.poles, self.ports = poles, ports or Ports()
         self._leakage = 10 ** (-leakage_db / 20) * np.exp(0.9j)
         self.thru_connected = False
         self.loose_cable_db = 0.0
 
+    def between_ports(self, f_hz: NDArray[np.float64]) -> tuple[Any, Any]:
+        """S11, which is also S22, and S21 of the fixture or the thru."""
+        if self.thru_connected:
+            return 0.0, 1.0
+        # Away from its resonances a cavity is a short.
+        s11: Any = -1.0
+        s21: Any = self._leakage
+        for pole in self.poles():
+            detuning = 2j * (f_hz / pole.f_hz - 1)
+            passed = 1 / pole.q_external / (1 / pole.q_unloaded + 1 / pole.q_external + detuning)
+            s11, s21 = s11 + abs(pole.phase) * passed, s21 + pole.phase * passed
+        return s11, s21
+
     def s21(self, f_hz: NDArray[np.float64]) -> NDArray[Any]:
-        between: Any = 1.0
-        if not self.thru_connected:
-            between = self._leakage + sum(
-                pole.phase
-                / pole.q_external
-                / (1 / pole.q_unloaded + 1 / pole.q_external + 2j * (f_hz / pole.f_hz - 1))
-                for pole in self.poles()
-            )
+        (s11, s21), (first, second) = self.between_ports(f_hz), self.ports.gammas(f_hz)
+        mismatched = s21 / ((1 - first * s11) * (1 - second * s11) - first * second * s21**2)
         cables = THRU_MAGNITUDE * 10 ** (-self.loose_cable_db / 20)
-        return np.asarray(between * cables * np.exp(-2j * np.pi * DELAY_S * f_hz))
+        return np.asarray(mismatched * cables * np.exp(-2j * np.pi * DELAY_S * f_hz))
