@@ -77,9 +77,11 @@ class Ferrite2Procedure(RodProcedure[Rod]):
         table = self.read_rod(sample, evidence)
         self.rig.ask("Move the rod to the E₁₁₀ cavity")
         try:
+            self._require_sound_cables()
             with self.rig.selected(second_cavity=True):
                 lower, upper = self._read_doublet(evidence)
             self.prepare(sample)
+            self._require_sound_cables()
         finally:
             # Back in the first cavity, it can be measured again or unloaded as usual.
             self.rig.ask("Move the rod back to the E₀₁₀ cavity")
@@ -142,20 +144,40 @@ class Ferrite2Procedure(RodProcedure[Rod]):
         skirt_hz = widths * max(peak.width_hz for peak in peaks)
         return peaks[0].f_hz - skirt_hz, peaks[-1].f_hz + skirt_hz
 
+    def _require_sound_cables(self) -> None:
+        """While the rod is in the second cavity, the first is empty and shows the cables' loss."""
+        empty, level = self.reference(), self.track_empty()
+        if level is None or self._tracked_hz is None:
+            raise Fault(
+                "sample",
+                "The E₀₁₀ cavity does not show its empty resonance",
+                "Move the rod to the E₁₁₀ cavity when asked, and tighten the cables",
+            )
+        change_db = 10 * math.log10(level / empty.peak_level)
+        ripple_db = self.mismatch.coupling_change_db(self._tracked_hz - empty.resonance.f_hz)
+        if abs(change_db) > self.cavity.coupling_tolerance_db + ripple_db:
+            raise Fault(
+                "cable",
+                f"The empty E₀₁₀ cavity's level changed by {change_db:+.1f} dB during the sample",
+                "Tighten the cables",
+            )
+
     def _read_doublet(self, evidence: Evidence) -> list[dict[str, Any]]:
-        meter = self.meter
+        meter, mismatch = self.meter, self.mismatch
         trace = self.rig.source.sweep(*self._span_hz(self._e110_peaks(), widths=5), DOUBLET_POINTS)
         evidence.traces["loaded E110"] = trace
         try:
             lines = fit_doublet(trace, meter.thru.delay_s)
         except NoResonance as refusal:
             raise Fault("sample", refusal.cause, refusal.remedy) from None
-        return [
-            f_and_q(line)
-            | {
-                "insertion_loss_db": meter.insertion_loss_db(line.f_hz, line.amplitude),
-                "insertion_loss_u_db": THRU_U_DB,
+        readings = []
+        for line in lines:
+            loss_db = meter.insertion_loss_db(line.f_hz, line.amplitude)
+            pulling_u_hz = mismatch.pulling_u_hz(line.f_hz / line.q_loaded, loss_db)
+            doubts = {
+                "f_u_hz": math.hypot(line.f_u_hz, pulling_u_hz),
+                "insertion_loss_u_db": math.hypot(THRU_U_DB, mismatch.insertion_loss_u_db),
                 "cable_u_db": self.cable_u_db,
             }
-            for line in lines
-        ]
+            readings.append(f_and_q(line) | {"insertion_loss_db": loss_db} | doubts)
+        return readings

@@ -1,17 +1,19 @@
 """The bench work for a ferrite rod: bias, size, and finding the mode that the rod has moved."""
 
-from collections import deque
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from firmware_host.calibration import Calibration
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import BadInput, Fault
+from firmware_host.methods.cable_check import CableCheck, Sighting
 from firmware_host.methods.ferrite_rod import HoledCavity, Rod
-from firmware_host.methods.procedure import MAX_DRIFT, Empty, Procedure, gauged_mm
+from firmware_host.methods.procedure import MAX_DRIFT, Empty, Procedure, gauged_mm, reading_of
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.meter import Evidence, Resonance, coupling_db
 from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, newcomers, survey
+from firmware_host.resonance.skirts import Loss, Survey, background_loss, loss_since
 
 RodT = TypeVar("RodT", bound=Rod)
 
@@ -20,8 +22,6 @@ BAND = (0.80, 1.015)
 EMPTY_REACH = 0.01
 SURVEY_Q = 5800
 CLEARANCE_WIDTHS = 4
-# How fast the coupling may change with the resonance's relative shift.
-COUPLING_SLOPE_DB = 40.0
 # A survey's coarse points misjudge a peak's height times width by up to this.
 SURVEY_COUPLING_ERROR_DB = 9.0
 PLAUSIBLE_SIZE_MM = 0.06
@@ -31,15 +31,14 @@ UNGAUGED_SIZE_U_MM = rectangular(0.01)
 
 class RodProcedure(Procedure[HoledCavity, RodT]):
     min_empty_q = 4000
+    _empty_survey: Survey
 
     def __init__(
         self, rig: Rig, cavity: HoledCavity, calibration: Calibration, sample: RodT
     ) -> None:
         super().__init__(rig, cavity, calibration, sample)
-        # Frequency, and coupling relative to the empty cavity's, of rods on a sound cable.
-        self._known_couplings: deque[tuple[float, float]] = deque(maxlen=64)
-        self._unconfirmed_coupling: tuple[float, float] | None = None
-        self._last_seen: list[Peak] | None = None
+        self._cables = CableCheck(cavity.coupling_tolerance_db)
+        self._last_seen: Sequence[Peak] | None = None
 
     @property
     def insertion_loss_range_db(self) -> tuple[float, float]:
@@ -66,10 +65,10 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
             self.rig.gauge.read_mm()
 
     def find_empty(self, evidence: Evidence) -> tuple[Resonance, tuple[Peak, ...]]:
-        meter, peaks = self.meter, self._survey(Evidence())
+        meter, seen = self.meter, self._survey(Evidence())
         baseline = self.calibration.empty
         f_hz = baseline.f_hz if baseline else self.cavity.empty_f_hz(self.rig.conditions.air[0])
-        peak = nearest_peak(peaks, f_hz, (4 * MAX_DRIFT if baseline else EMPTY_REACH) * f_hz)
+        peak = nearest_peak(seen.peaks, f_hz, (4 * MAX_DRIFT if baseline else EMPTY_REACH) * f_hz)
         if peak is None:
             raise Fault(
                 "cavity",
@@ -77,22 +76,26 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
                 "Take out any rod, check the cables, and check the sizes in [cavity]",
             )
         resonance = meter.measure("empty", peak.f_hz, peak.width_hz, evidence)
-        return resonance, tuple(other for other in peaks if other is not peak)
+        self._require_steady_path(seen, peak)
+        self._empty_survey = seen
+        return resonance, tuple(other for other in seen.peaks if other is not peak)
 
     def measure_empty(self) -> Empty:
-        self._unconfirmed_coupling = None
+        self._cables.forget_last()
         return super().measure_empty()
 
     def confirm_empty(self) -> bool:
         confirmed = super().confirm_empty()
-        if confirmed and self._unconfirmed_coupling:
-            self._known_couplings.append(self._unconfirmed_coupling)
-        self._unconfirmed_coupling = self._last_seen = None
+        if confirmed:
+            self._cables.confirm()
+        else:
+            self._cables.forget_last()
+        self._last_seen = None
         return confirmed
 
     def is_at_rest(self) -> bool:
         """Whether whatever is in the cavity has stopped moving."""
-        before, self._last_seen = self._last_seen, self._survey(Evidence())
+        before, self._last_seen = self._last_seen, self._survey(Evidence()).peaks
         return (
             before is not None
             and len(before) == len(self._last_seen)
@@ -100,16 +103,18 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
         )
 
     def read_rod(self, sample: RodT, evidence: Evidence) -> dict[str, Any]:
+        self._cables.forget_last()
         self.reference()
         self._hold_bias(sample)
         as_found = self._size(sample) | self.typed_sizes
         evidence.summary |= {sample.size_key: as_found[sample.size_key]}
-        loaded = self._find_loaded(evidence)
+        loaded, cable_u_db = self._find_loaded(evidence)
         if self.rig.magnet:
             as_found["bias_a_per_cm"] = self.rig.magnet.read_back()
             evidence.summary["bias_a_per_cm"] = as_found["bias_a_per_cm"]
         return self.common_readings(loaded, evidence, sample) | {
-            "sample": sample.model_dump() | as_found
+            "loaded": reading_of(loaded, cable_u_db),
+            "sample": sample.model_dump() | as_found,
         }
 
     def _hold_bias(self, sample: RodT) -> None:
@@ -135,15 +140,17 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
             "second_side_u_mm": UNGAUGED_SIZE_U_MM,
         }
 
-    def _survey(self, evidence: Evidence) -> list[Peak]:
+    def _survey(self, evidence: Evidence) -> Survey:
         start_hz, stop_hz = self.rig.band_hz
         evidence.traces["survey"] = survey(self.rig.source, start_hz, stop_hz, start_hz / SURVEY_Q)
-        return find_peaks(evidence.traces["survey"])
+        return Survey(evidence.traces["survey"], find_peaks(evidence.traces["survey"]))
 
-    def _find_loaded(self, evidence: Evidence) -> Resonance:
-        """The whole band is surveyed, so that a lone candidate is known to be alone."""
-        empty, meter = self.reference(), self.meter
-        moved = newcomers(self._survey(evidence), empty.other_modes)
+    def _find_loaded(self, evidence: Evidence) -> tuple[Resonance, float]:
+        """The rod's resonance, and its `cable_u_db`."""
+        empty, meter, mismatch = self.reference(), self.meter, self.mismatch
+        # The whole band is surveyed, so that a lone candidate is known to be alone.
+        seen = self._survey(evidence)
+        moved = newcomers(seen.peaks, empty.other_modes)
         if nearest_peak(moved, empty.resonance.f_hz, MAX_DRIFT * empty.resonance.f_hz):
             raise Fault(
                 "sample", "The cavity is empty: its resonance has not moved", "Check the rod feeder"
@@ -151,9 +158,9 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
         candidates = []
         for peak in moved:
             loss_db = meter.insertion_loss_db(peak.f_hz, peak.magnitude)
-            rough_db = coupling_db(peak.f_hz / peak.width_hz, loss_db)
-            error_db, allowed_db = self._coupling_error_db(peak.f_hz, rough_db)
-            if len(moved) == 1 or abs(error_db) < allowed_db + SURVEY_COUPLING_ERROR_DB:
+            rough = self._sighting(peak.f_hz, peak.f_hz / peak.width_hz, loss_db)
+            error = self._cables.coupling_loss(rough, empty.resonance.f_hz, mismatch)
+            if len(moved) == 1 or not error.exceeds(SURVEY_COUPLING_ERROR_DB):
                 candidates.append(peak)
         if len(candidates) != 1:
             places = ", ".join(f"{peak.f_hz / 1e9:.3f}" for peak in candidates)
@@ -175,27 +182,27 @@ class RodProcedure(Procedure[HoledCavity, RodT]):
                 )
 
         loaded = meter.measure("loaded", peak.f_hz, peak.width_hz, evidence)
-        measured_db = coupling_db(loaded.q_loaded, loaded.insertion_loss_db)
-        error_db, allowed_db = self._coupling_error_db(loaded.f_hz, measured_db)
-        if abs(error_db) > allowed_db + loaded.insertion_loss_u_db:
-            raise Fault(
-                "cable",
-                f"The cavity's coupling is {error_db:+.1f} dB from what such a rod should give",
-                "Tighten the cables, and check that the rod is seated",
-            )
-        self._unconfirmed_coupling = loaded.f_hz, measured_db - self._empty_coupling_db()
+        self._require_steady_path(seen, peak)
+        (empty_peak,) = (p for p in self._empty_survey.peaks if p not in empty.other_modes)
+        background = background_loss(self._empty_survey, seen, (empty_peak, peak))
+        rod = self._sighting(loaded.f_hz, loaded.q_loaded, loaded.insertion_loss_db, background)
+        cable_u_db = self._cables.judge(rod, empty.resonance.f_hz, mismatch)
         del evidence.traces["survey"]
-        return loaded
+        return loaded, cable_u_db
 
-    def _empty_coupling_db(self) -> float:
+    def _sighting(
+        self, f_hz: float, q_loaded: float, loss_db: float, background: Loss | None = None
+    ) -> Sighting:
         empty = self.reference().resonance
-        return coupling_db(empty.q_loaded, empty.insertion_loss_db)
+        empty_db = coupling_db(empty.q_loaded, empty.insertion_loss_db)
+        return Sighting(f_hz, coupling_db(q_loaded, loss_db) - empty_db, background)
 
-    def _coupling_error_db(self, f_hz: float, measured_db: float) -> tuple[float, float]:
-        """The difference from the known case nearest in frequency, and how large it may be."""
-        known = [(self.reference().resonance.f_hz, 0.0), *self._known_couplings]
-        known_hz, known_db = min(known, key=lambda case: abs(case[0] - f_hz))
-        allowed_db = self.cavity.coupling_tolerance_db + COUPLING_SLOPE_DB * abs(
-            known_hz / f_hz - 1
-        )
-        return measured_db - self._empty_coupling_db() - known_db, allowed_db
+    def _require_steady_path(self, seen: Survey, measured: Peak) -> None:
+        """A survey speaks for the cables only if they stayed so until its mode was measured."""
+        loss = loss_since(self.rig.source, seen, (measured,))
+        if loss and loss.exceeds(self.cavity.coupling_tolerance_db):
+            raise Fault(
+                "resonance",
+                f"The level changed by {-loss.db:+.1f} dB during the measurement",
+                "Tighten the cables, and keep them still",
+            )

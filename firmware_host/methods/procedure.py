@@ -19,6 +19,7 @@ from firmware_host.resonance.afc import Afc, AfcResult, LockLost
 from firmware_host.resonance.doublet import Line
 from firmware_host.resonance.fitting import Fit
 from firmware_host.resonance.meter import Evidence, Meter, Resonance, coupling_db
+from firmware_host.resonance.mismatch import Mismatch
 from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, survey
 from firmware_host.schema import Strict
 
@@ -124,6 +125,10 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
     @property
     def meter(self) -> Meter:
         return Meter(self.rig.source, self.rig.clock, self.require_thru())
+
+    @property
+    def mismatch(self) -> Mismatch:
+        return Mismatch.of(self.require_thru())
 
     def require_thru(self) -> Thru:
         thru, identity = self.calibration.thru, self.rig.source.identity
@@ -260,12 +265,14 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
         return Afc(self.rig.source, self.rig.clock, width_hz / 2)
 
     def check_against_baseline(self, now: Resonance) -> None:
-        baseline = self.baseline
-        if baseline is None:
+        baseline, stored = self.baseline, self.calibration.empty
+        if baseline is None or stored is None:
             raise _no_baseline()
         then = baseline.q_loaded, baseline.insertion_loss_db
         change_db = coupling_db(now.q_loaded, now.insertion_loss_db) - coupling_db(*then)
-        if abs(change_db) > self.cavity.coupling_tolerance_db:
+        # The stored level belongs to the stored frequency, wherever a plunger has since moved it.
+        ripple_db = self.mismatch.coupling_change_db(now.f_hz - stored.f_hz)
+        if abs(change_db) > self.cavity.coupling_tolerance_db + ripple_db:
             raise Fault(
                 "cable",
                 f"The empty cavity's coupling is {change_db:+.1f} dB from its calibration",
@@ -307,7 +314,7 @@ def reading_of(resonance: Resonance, cable_u_db: float = 0.0) -> dict[str, Any]:
     afc = resonance.afc
     return f_and_q(afc) | {
         # The standard asks the counter for 1e-7.
-        "f_u_hz": math.hypot(afc.f_u_hz, rectangular(1e-7 * afc.f_hz)),
+        "f_u_hz": math.hypot(afc.f_u_hz, rectangular(1e-7 * afc.f_hz), resonance.pulling_u_hz),
         "insertion_loss_db": resonance.insertion_loss_db,
         "insertion_loss_u_db": math.hypot(THRU_U_DB, resonance.insertion_loss_u_db),
         "cable_u_db": cable_u_db,

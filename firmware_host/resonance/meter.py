@@ -9,6 +9,7 @@ from firmware_host.clock import Clock
 from firmware_host.errors import Fault
 from firmware_host.resonance.afc import Afc, AfcResult
 from firmware_host.resonance.fitting import Fit
+from firmware_host.resonance.mismatch import DB_PER_NEPER, Mismatch
 from firmware_host.resonance.search import zoom
 from firmware_host.resonance.source import Source, Trace
 
@@ -16,7 +17,6 @@ from firmware_host.resonance.source import Source, Trace
 Q_AGREEMENT, F_AGREEMENT = 0.015, 0.1
 # How well the thru adapter's delay matches that of the cavity's feeds.
 FEED_DELAY_U_S = 0.5e-9
-DB_PER_NEPER = 20 / math.log(10)
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Resonance:
     swept: Fit
     insertion_loss_db: float
     insertion_loss_u_db: float
+    pulling_u_hz: float
+    """How far the ports' reflections may have moved it."""
 
     @property
     def f_hz(self) -> float:
@@ -75,7 +77,10 @@ class Meter:
         evidence.traces[name], swept = zoom(self.source, f_hz, width_hz)
         swept_s = self.clock.monotonic_s()
         afc = Afc(self.source, self.clock, swept.half_width_hz).measure(swept)
-        resonance = Resonance(afc, swept, *self._peak_loss_db(swept))
+        (loss_db, fit_u_db), mismatch = self._peak_loss_db(swept), Mismatch.of(self.thru)
+        loss_u_db = math.hypot(fit_u_db, mismatch.insertion_loss_u_db)
+        pulling_u_hz = mismatch.pulling_u_hz(2 * swept.half_width_hz, loss_db)
+        resonance = Resonance(afc, swept, loss_db, loss_u_db, pulling_u_hz)
         evidence.resonances[name] = resonance
 
         drifted_hz = afc.drift_hz_per_s * (afc.time_s - swept_s)

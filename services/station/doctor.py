@@ -13,6 +13,7 @@ from firmware_host.drivers.ambient import read_conditions
 from firmware_host.errors import Problem
 from firmware_host.methods.procedure import Procedure
 from firmware_host.resonance.meter import Evidence
+from firmware_host.resonance.mismatch import Mismatch
 from services.mqtt.session import Session
 from services.station.config import Setup
 from services.station.health import require_disk_space
@@ -87,6 +88,12 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
             raise Problem(f"Overdue: {', '.join(overdue)}", "Run `cavityqc calibrate`")
         return f"revision {stored.revision}"
 
+    def ports() -> str:
+        thru = procedure.calibration.thru
+        if thru is None:
+            raise _NotNow("no thru is stored: run `cavityqc calibrate`")
+        return Mismatch.of(thru).advice()
+
     def require_no_sample() -> None:
         if any(rig.lines.has(line) and rig.lines.read(line) for line in ("part_present", "seated")):
             raise _NotNow("a sample is in: run `cavityqc pause`, let it leave, and check again")
@@ -126,6 +133,7 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
     yield _run("barcode", barcode)
     yield _run("sensors", sensors)
     yield _run("calibration", calibration)
+    yield _run("ports", ports)
     yield _run("cavity", cavity)
 
 
