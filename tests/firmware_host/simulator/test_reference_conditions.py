@@ -5,6 +5,7 @@ from firmware_host.drivers.analyzer import Analyzer, AnalyzerSettings
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock
 from firmware_host.simulator.mode_matching import HoledCylinder
+from firmware_host.simulator.path import Ports
 from tests.support import vectors
 
 HOLED = [case for case in vectors("ferrite-1") if case["input"]["cavity"]["hole_diameter_mm"]]
@@ -26,6 +27,7 @@ def test_the_virtual_cavity_reproduces_the_vectors(case):
 
 def test_time_noise_and_path(tmp_path, stack):
     bench = Bench(FastClock(), tmp_path, 1)
+    bench.path.ports = Ports(reflections=(0, 0))
     wiring = stack.enter_context(bench.on_usb())
     analyzer = Analyzer(AnalyzerSettings(**wiring["analyzer"]), (8e9, 11e9))
     peak = analyzer.sweep(10.420e9, 10.443e9, 201)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import timedelta
+from statistics import fmean
 
 import pytest
 
@@ -36,7 +37,7 @@ def test_a_record_is_enough_to_compute_it_again(station):
     assert attempt["resonances"]["loaded"]["afc"]["f1_hz"] == result["f1_hz"] < result["f2_hz"]
     assert record.documents["recipe"]["version"] == result["recipe_version"]
     assert "N5244B" in record.documents["bench"]["instruments"]["analyzer"]
-    assert record.documents["calibration"]["thru"]["loss_db"][0] == pytest.approx(2, abs=0.02)
+    assert fmean(record.documents["calibration"]["thru"]["loss_db"]) == pytest.approx(2, abs=0.02)
     assert "loaded" in record.traces["attempts"][0]
     assert "empty" in record.documents["empty"]["traces"]
 
