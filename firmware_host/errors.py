@@ -14,6 +14,11 @@ class Problem(Exception):
 class BadInput(Problem, ValueError):
     """A file, an argument or a set of readings that cannot be used."""
 
+    def about(self, source: object) -> "BadInput":
+        """The same, naming the file that it is about."""
+        is_named = str(source) in self.cause
+        return self if is_named else BadInput(f"{source}: {self.cause}", self.remedy)
+
 
 class Fault(Problem):
     """The bench cannot do its work. `code` names the part at fault, and its alarm."""

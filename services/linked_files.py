@@ -50,17 +50,13 @@ def with_linked_files(value: Any, source: Path, note: Callable[[str], None]) -> 
     return table
 
 
-def _named(path: Path, error: BadInput) -> BadInput:
-    return error if str(path) in error.cause else BadInput(f"{path}: {error.cause}", error.remedy)
-
-
 def _rows(path: Path) -> list[list[float]]:
     try:
         values = read_columns(read_text(path, MAX_BYTES), MAX_TABLE_ROWS).values
         if values.shape[1] != 2:
             raise BadInput(f"It has {values.shape[1]} columns of numbers", "Keep exactly two")
     except BadInput as error:
-        raise _named(path, error) from None
+        raise error.about(path) from None
     return list(values.tolist())
 
 
@@ -74,7 +70,7 @@ def _readings(
         trace = read_trace(path, link.unit, link.columns, lambda text: note(f"{path}: {text}"))
         found = fit_doublet(trace, link.delay_s) if doublet else [fit_near(trace, link.near_hz)[1]]
     except BadInput as error:
-        raise _named(path, error) from None
+        raise error.about(path) from None
     return [
         f_and_q(each)
         | {"insertion_loss_db": 20 * math.log10(link.thru / each.amplitude)}

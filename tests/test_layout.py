@@ -22,7 +22,7 @@ ALLOWED = {
     "services.station": [*HOST, "store", "mqtt", "web"],
     "services.cli": [*HOST, "store", "mqtt", "web", "station"],
 }
-MAY_SEE_THE_SIMULATOR = {"demo.py", "simulate.py", "virtual.py"}
+MAY_SEE_THE_SIMULATOR = {"demo.py", "simulate.py", "virtual.py", "playlist.py"}
 SOURCES = sorted([*ROOT.glob("firmware_host/**/*.py"), *ROOT.glob("services/**/*.py")])
 
 

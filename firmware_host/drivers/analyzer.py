@@ -22,11 +22,15 @@ class AnalyzerSettings(ScpiSettings):
     power_dbm: float = Field(0.0, ge=-60, le=20)
     if_bandwidth_hz: float = Field(10e3, ge=1, le=1e6)
     search_if_bandwidth_hz: float = Field(100e3, ge=1, le=1e6)
+    keep_correction: bool = False
 
     @model_validator(mode="after")
     def _describes_its_dialect(self) -> Self:
         if (self.dialect == "custom") != (self.custom is not None):
             raise ValueError('dialect = "custom" and the table [analyzer.custom] go together')
+        dialect = self.custom or DIALECTS.get(self.dialect)
+        if self.keep_correction and dialect and dialect.in_place_of_reset is None:
+            raise ValueError("keep_correction needs a dialect that has `in_place_of_reset`")
         return self
 
 
@@ -43,7 +47,12 @@ class Analyzer:
 
     @property
     def identity(self) -> str | None:
-        return self._link.identity
+        """A thru taken with the correction does not hold without it, so the two differ here."""
+        identity = self._link.identity
+        if identity is None or not self._settings.keep_correction:
+            return identity
+        maker, model, rest = identity.split(",", 2)
+        return f"{maker},{model} (own correction),{rest}"
 
     def connect(self) -> None:
         self._link.connect()
@@ -65,6 +74,25 @@ class Analyzer:
                 "Leave its front panel alone, and check that it covers the band",
             )
         return Trace(f_hz, s21)
+
+    def reach_hz(self, low_hz: float, high_hz: float) -> tuple[float, float]:
+        """The band, widened towards these frequencies as far as the analyzer goes."""
+        self.connect()
+        # Beyond the span of its correction, an analyzer may switch it off.
+        if self._settings.keep_correction:
+            return self._band_hz
+        self._at_fixed_frequency = False
+        wanted_hz = min(low_hz, self._band_hz[0]), max(high_hz, self._band_hz[1])
+        # An analyzer that refuses a frequency, and does not clamp it, stays at the band's edge.
+        self._link.write(self._span(*self._band_hz))
+        ends = self._dialect.start, self._dialect.stop
+        reached_hz = []
+        for end, f_hz in zip(ends, wanted_hz, strict=True):
+            self._link.write(f"{end} {f_hz:.0f}")
+            read_hz = self._link.query_number(f"{end}?")
+            reached_hz.append(f_hz if abs(read_hz / f_hz - 1) < 1e-6 else read_hz)
+        self._link.write("*CLS")
+        return reached_hz[0], reached_hz[1]
 
     def measure_thru(self, start_hz: float, stop_hz: float, points: int) -> tuple[Trace, Law]:
         return self.sweep(start_hz, stop_hz, points), ()
@@ -96,21 +124,46 @@ class Analyzer:
         message = ";:".join(filter(None, [*commands, self._dialect.fire])) + ";*OPC?;:SYST:ERR?"
         complete, _, error = self._link.query(message).partition(";")
         self._link.check_errors(error or complete)
+        self._check_correction()
         pairs = self._link.query_numbers(self._dialect.data, 2 * points, self._dialect.binary)
         return pairs.view(complex)
 
     def _set_up(self) -> None:
         self._dialect = self._choose_dialect()
         self._at_fixed_frequency = False
-        # A reset also turns off correction and averaging, so the thru reference always applies.
         for command in (
-            "*RST",
+            *self._clean_slate(),
             *self._dialect.set_up,
             self._dialect.power.format(dbm=self._settings.power_dbm),
         ):
             self._link.write(command)
         self._link.check_errors()
         self._check_band()
+        self._check_correction()
+
+    def _clean_slate(self) -> tuple[str, ...]:
+        dialect = self._dialect
+        if not self._settings.keep_correction:
+            # A reset also turns off correction and averaging, so the thru reference always applies.
+            return ("*RST",)
+        if dialect.in_place_of_reset is None:
+            raise self._link.failure(
+                f"({self._link.identity}) cannot be set up without a reset",
+                "Remove analyzer.keep_correction, or give a custom dialect `in_place_of_reset`",
+            )
+        deleting = (dialect.delete_trace, "*CLS") if dialect.delete_trace else ()
+        return (*deleting, *dialect.in_place_of_reset)
+
+    def _check_correction(self) -> None:
+        if not self._settings.keep_correction:
+            return
+        if self._link.query(self._dialect.correction).lstrip("+").upper() not in ("1", "ON"):
+            low_hz, high_hz = self._band_hz
+            raise self._link.failure(
+                "has its correction off, though analyzer.keep_correction is set",
+                f"Give its channel 1 a two-port calibration that covers {low_hz / 1e9:g} to "
+                f"{high_hz / 1e9:g} GHz, or remove the key",
+            )
 
     def _choose_dialect(self) -> Dialect:
         if self._settings.custom:
@@ -118,7 +171,7 @@ class Analyzer:
         if self._settings.dialect != "auto":
             return DIALECTS[self._settings.dialect]
         for dialect in DIALECTS.values():
-            if re.match(dialect.identity, str(self.identity), re.IGNORECASE):
+            if re.match(dialect.identity, str(self._link.identity), re.IGNORECASE):
                 return dialect
         raise self._link.failure(
             f"is of an unknown kind: {self.identity}",

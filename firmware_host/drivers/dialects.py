@@ -43,7 +43,15 @@ class Dialect(Strict):
     data: Command = "CALC1:DATA? SDATA"
     axis: Command
     binary: bool = True
+    in_place_of_reset: tuple[Command, ...] | None = None
+    """With `keep_correction`: undoes what a user may have left on. None if that is not known."""
+    delete_trace: Command = ""
+    """With `keep_correction`: removes the trace of an earlier connection. It may fail."""
+    correction: Command = "SENS1:CORR:STAT?"
 
+
+# Averaging would mix sweeps of different frequencies.
+NO_AVERAGING = "SENS1:AVER:STAT OFF"
 
 DIALECTS = {
     "pna": Dialect(
@@ -59,6 +67,8 @@ DIALECTS = {
         fixed="SENS1:SWE:TYPE CW",
         fire="SENS1:SWE:MODE SING",
         axis="SENS1:X?",
+        in_place_of_reset=(NO_AVERAGING, "SENS1:CORR:INT ON"),
+        delete_trace="CALC1:PAR:DEL 'cavityqc'",
     ),
     "ena": Dialect(
         identity=r"(Keysight|Agilent)[^,]*,\s*E50[67]",
@@ -76,6 +86,7 @@ DIALECTS = {
         fire="TRIG:SING",
         data="CALC1:TRAC1:DATA:SDAT?",
         axis="SENS1:FREQ:DATA?",
+        in_place_of_reset=(NO_AVERAGING,),
     ),
     "znb": Dialect(
         identity=r"Rohde[^,]*,\s*ZN[ABL]",
@@ -89,6 +100,8 @@ DIALECTS = {
         fixed="SENS1:SWE:TYPE POIN",
         fire="INIT1:IMM",
         axis="CALC1:DATA:STIM?",
+        in_place_of_reset=(NO_AVERAGING,),
+        delete_trace="CALC1:PAR:DEL 'cavityqc'",
     ),
     # Its binary formats need HiSLIP, so it answers in text.
     "cmt": Dialect(
@@ -100,6 +113,7 @@ DIALECTS = {
         data="CALC1:SEL:DATA:SDAT?",
         axis="SENS1:FREQ:DATA?",
         binary=False,
+        in_place_of_reset=(NO_AVERAGING, "FORM:DATA ASC"),
     ),
     "siglent": Dialect(
         identity=r"Siglent[^,]*,\s*S[NH]A",

@@ -27,6 +27,8 @@ GENERATORS = {
 THRU_BACK_OFF_DB = 12.0
 LAW_LEVELS_DB = np.arange(-6.0, -50.0, -1.0)
 LAW_READINGS, DARK_READINGS = 4, 16
+# A stand-in until the thru has taught the true law: the reading is taken for the power.
+SQUARE_LAW: Law = ((0.01, -20.0), (0.1, -10.0), (1.0, 0.0))
 
 
 class GeneratorSettings(ScpiSettings):
@@ -71,6 +73,20 @@ class GeneratorBench:
         self._link.close()
         self._detector.close()
         self._attenuator.close()
+
+    def reach_hz(self, low_hz: float, high_hz: float) -> tuple[float, float]:
+        """The band, widened towards these frequencies as far as the generator goes."""
+        reached_hz = []
+        for edge_hz, widen, wanted_hz in zip(
+            self._band_hz, (min, max), (low_hz, high_hz), strict=True
+        ):
+            # A generator that refuses a frequency, and does not clamp it, stays at the edge.
+            for f_hz in (edge_hz, widen(edge_hz, wanted_hz)):
+                self._link.write(f"{self._frequency} {f_hz:.0f}")
+            read_hz = self._link.query_number(f"{self._frequency}?")
+            reached_hz.append(f_hz if abs(read_hz / f_hz - 1) < 1e-6 else read_hz)
+        self._link.write("*CLS")
+        return reached_hz[0], reached_hz[1]
 
     def level(self, f_hz: float, attenuated: bool = False) -> float:
         self.connect()

@@ -1,5 +1,6 @@
 """Measuring a dielectric: find its mode among the others, and average the repeats."""
 
+import math
 from typing import Any, ClassVar
 
 from firmware_host.errors import BadInput, Fault
@@ -22,6 +23,7 @@ from firmware_host.methods.readings import values_of
 from firmware_host.physics.loss import skin_depth_from_empty_mm, skin_depth_mm, unloaded_q
 from firmware_host.physics.waves import Mode, ModeName, Resonator
 from firmware_host.resonance.meter import Evidence, Resonance
+from firmware_host.resonance.mismatch import DB_PER_NEPER
 from firmware_host.resonance.search import Peak
 
 # How far the empty mode may be from the drawing, relative to its frequency.
@@ -157,10 +159,13 @@ class DielectricProcedure(LabProcedure):
         reading = reading_of(loaded, self.cable_u_db)
         if self.cavity.q_from != "level":
             return reading
-        # The method takes the coupling as unchanged, which the budget has to doubt.
-        change_db = self.reference().resonance.insertion_loss_db - loaded.insertion_loss_db
+        # It takes the coupling as unchanged, which neither a sample nor the ports leave it.
+        empty = self.reference().resonance
+        change_db = empty.insertion_loss_db - loaded.insertion_loss_db
+        ripple_db = self.mismatch.coupling_change_u_db(loaded.f_hz - empty.f_hz)
+        q_u_percent = math.hypot(LEVEL_Q_U_PERCENT, 100 * ripple_db / DB_PER_NEPER)
         kept = {key: reading[key] for key in ("f_hz", "f_u_hz")}
-        return kept | {"level_change_db": change_db, "q_u_percent": LEVEL_Q_U_PERCENT}
+        return kept | {"level_change_db": change_db, "q_u_percent": q_u_percent}
 
     def find_loaded(self, sample: Any, earlier: Found | None, evidence: Evidence) -> Found:
         if earlier and (same := self._search(sample, earlier.mode.eps_real).follow(earlier)):

@@ -17,6 +17,8 @@ class LabProcedure(Procedure[Any, Any]):
     # These standards leave the climate to the instruments' own manuals.
     temperature_range_c = humidity_range_percent = pressure_range_kpa = ANYTHING
     min_empty_q = 0
+    # A neighbour bends a real peak. GOST R 8.623 allows Q this much uncertainty.
+    q_agreement = 0.05
     ways_to_q: ClassVar[tuple[str, ...]] = ("bandwidth",)
 
     @property

@@ -18,7 +18,7 @@ from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.afc import Afc, AfcResult, LockLost
 from firmware_host.resonance.doublet import Line
 from firmware_host.resonance.fitting import Fit
-from firmware_host.resonance.meter import Evidence, Meter, Resonance, coupling_db
+from firmware_host.resonance.meter import Q_AGREEMENT, Evidence, Meter, Resonance, coupling_db
 from firmware_host.resonance.mismatch import Mismatch
 from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, survey
 from firmware_host.schema import Strict
@@ -54,6 +54,7 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
     humidity_range_percent = (45.0, 80.0)
     pressure_range_kpa = (86.0, 106.0)
     min_empty_q: float
+    q_agreement = Q_AGREEMENT
 
     def __init__(
         self, rig: Rig, cavity: CavityT, calibration: Calibration, sample: SampleT
@@ -124,7 +125,7 @@ class Procedure(ABC, Generic[CavityT, SampleT]):
 
     @property
     def meter(self) -> Meter:
-        return Meter(self.rig.source, self.rig.clock, self.require_thru())
+        return Meter(self.rig.source, self.rig.clock, self.require_thru(), self.q_agreement)
 
     @property
     def mismatch(self) -> Mismatch:
@@ -315,6 +316,7 @@ def reading_of(resonance: Resonance, cable_u_db: float = 0.0) -> dict[str, Any]:
     return f_and_q(afc) | {
         # The standard asks the counter for 1e-7.
         "f_u_hz": math.hypot(afc.f_u_hz, rectangular(1e-7 * afc.f_hz), resonance.pulling_u_hz),
+        "shape_u_percent": 100 * resonance.shape_u,
         "insertion_loss_db": resonance.insertion_loss_db,
         "insertion_loss_u_db": math.hypot(THRU_U_DB, resonance.insertion_loss_u_db),
         "cable_u_db": cable_u_db,

@@ -46,6 +46,8 @@ class Reading(Strict):
     level_change_db: float | None = Field(None, ge=-100, le=20)
     """The peak's level against the empty cavity's, at the same weak coupling."""
     q_u_percent: PercentU = 1.0
+    shape_u_percent: PercentU = 0.0
+    """Of Q, from a peak that is not one clean resonance. Repeats do not average it away."""
     insertion_loss_db: float | None = Field(None, ge=0.5, le=150)
     insertion_loss_u_db: LevelU = rectangular(1.0)
     cable_u_db: LevelU = 0.0
@@ -75,6 +77,8 @@ class Reading(Strict):
         ):
             if value:
                 inputs[f"{name}.{key}"] = (value, value * self.q_u_percent / 100)
+        if self.shape_u_percent:
+            inputs[f"{name}.q_shape"] = (1.0, self.shape_u_percent / 100)
         if self.insertion_loss_db is not None:
             inputs[f"{name}.insertion_loss_db"] = (self.insertion_loss_db, self.insertion_loss_u_db)
             inputs[f"{name}.cable_db"] = (0.0, self.cable_u_db)
@@ -99,6 +103,7 @@ def q_unloaded_of(
     if f"{name}.q" in values:
         # A step that is really larger than assumed reads the width too large.
         q = values[f"{name}.q"] * math.sqrt(10 ** (values["step_db"] / 10) - 1)
+        q *= values.get(f"{name}.q_shape", 1.0)
     elif f"{name}.half_power_length_mm" in values and mode and mode.tuning_per_mm:
         q = 1 / (mode.tuning_per_mm * values[f"{name}.half_power_length_mm"])
     elif name == "loaded" and "loaded.level_ratio" in values and "empty.f_hz" in values:

@@ -37,6 +37,13 @@ class Resonance:
         return self.afc.q_loaded
 
     @property
+    def shape_u(self) -> float:
+        """Of Q, relative: how far the AFC and the fit differ beyond their noise."""
+        gap = self.afc.q_loaded - self.swept.q_loaded
+        noise = 2 * math.hypot(self.afc.q_loaded_u, self.swept.q_loaded_u)
+        return math.sqrt(max(gap**2 - noise**2, 0)) / self.q_loaded
+
+    @property
     def width_hz(self) -> float:
         return self.f_hz / self.q_loaded
 
@@ -61,6 +68,7 @@ class Meter:
     source: Source
     clock: Clock
     thru: Thru
+    q_agreement: float = Q_AGREEMENT
 
     def insertion_loss_db(self, f_hz: float, magnitude: float) -> float:
         return -20 * math.log10(magnitude) - self.thru.loss_at_db(f_hz)
@@ -86,7 +94,9 @@ class Meter:
         drifted_hz = afc.drift_hz_per_s * (afc.time_s - swept_s)
         f_gap_hz = abs(afc.f_hz - drifted_hz - swept.f_hz)
         f_allowed_hz = F_AGREEMENT * swept.half_width_hz + 4 * math.hypot(afc.f_u_hz, swept.f_u_hz)
-        q_allowed = Q_AGREEMENT * swept.q_loaded + 4 * math.hypot(afc.q_loaded_u, swept.q_loaded_u)
+        q_allowed = self.q_agreement * swept.q_loaded + 4 * math.hypot(
+            afc.q_loaded_u, swept.q_loaded_u
+        )
         if f_gap_hz > f_allowed_hz or abs(afc.q_loaded - swept.q_loaded) > q_allowed:
             raise Fault(
                 "resonance",

@@ -1,7 +1,9 @@
 """Touchstone 1 and 2: read the transmission, and write a trace."""
 
+import json
 import math
 import re
+from typing import Any
 
 import numpy as np
 
@@ -103,9 +105,10 @@ def _ports(stated: str, rows: list[list[float]]) -> int:
     return max(round(math.sqrt(max(count - 1, 0) / 2)), 1)
 
 
-def write_touchstone(trace: Trace, comments: list[str]) -> str:
+def write_touchstone(trace: Trace, comments: list[str], bench: dict[str, Any] | None = None) -> str:
     """A two-port file. Only S21 was measured; the rest is zero."""
     lines = [f"! {ascii(comment)[1:-1]}" for comment in comments]
+    lines += [f"! cavityqc bench: {json.dumps(bench)}"] if bench else []
     lines += ["! Only S21 was measured.", "# Hz S RI R 50"]
     lines += [
         f"{f_hz:.3f} 0 0 {s21.real:.9g} {s21.imag:.9g} 0 0 0 0"

@@ -67,6 +67,8 @@ class _State:
     traces: dict[str, str] = field(default_factory=lambda: {"1": "S11"})
     selected: str = "1"
     held: NDArray[Any] | None = None
+    averaging: bool = False
+    corrected_hz: tuple[float, float] | None = None
 
 
 class VirtualAnalyzer(ScpiInstrument):
@@ -90,6 +92,8 @@ class VirtualAnalyzer(ScpiInstrument):
             "SENS:FREQ:STAR?": lambda _: self._state.start_hz,
             "SENS:FREQ:STOP?": lambda _: self._state.stop_hz,
             "SENS:SWE:POIN": self._set_points,
+            "SENS:AVER:STAT": self._setter("averaging", switch),
+            "SENS:CORR:STAT?": lambda _: "1" if self._state.corrected_hz else "0",
             "SOUR:POW": self._setter("power_dbm", number),
             "FORM:BORD": self._setter("byte_order", lambda a: choice(a, "NORM", "SWAP")),
         }
@@ -98,19 +102,25 @@ class VirtualAnalyzer(ScpiInstrument):
     def preset(self) -> None:
         self._state = _State(self.model.max_hz)
 
+    def calibrate(self, start_hz: float, stop_hz: float) -> None:
+        """As a user does at the front panel, who also leaves the averaging on."""
+        self._state.corrected_hz, self._state.averaging = (start_hz, stop_hz), True
+
     def _named_trace_commands(self, fixed: str) -> dict[str, Handler]:
         return {
             "SENS:BWID": self._setter("bandwidth_hz", number),
             "SENS:SWE:TYPE": self._setter("sweep_type", lambda a: choice(a, "LIN", fixed)),
             "SENS:FREQ:CW": self._setter("cw_hz", self._clamped),
             "CALC:PAR:SEL": self._select,
+            "CALC:PAR:DEL": self._delete,
             "FORM": self._setter("format", lambda a: choice(a, "REAL,64", "ASC", "ASC,0")),
             "CALC:DATA?": lambda a: choice(a, "SDATA") and self._data(),
         }
 
     def _pna_commands(self) -> dict[str, Handler]:
         return self._named_trace_commands("CW") | {
-            "CALC:PAR:EXT": self._define,
+            "CALC:PAR:EXT": self._define_new,
+            "SENS:CORR:INT": lambda a: None if switch(a) else self._drop_correction(),
             "TRIG:SOUR": self._setter("trigger_source", lambda a: choice(a, "IMM", "MAN")),
             "SENS:SWE:MODE": self._set_sweep_mode,
             "SENS:X?": lambda _: self._format(self._axis()),
@@ -147,7 +157,7 @@ class VirtualAnalyzer(ScpiInstrument):
             "TRIG:SEQ:SING": ena.pop("TRIG:SING"),
             "CALC:SEL:DATA:SDAT?": ena.pop("CALC:TRAC:DATA:SDAT?"),
         }
-        del ena["FORM:DATA"]
+        ena["FORM:DATA"] = self._setter("format", lambda a: choice(a, "ASC"))
         return ena | renamed
 
     def _siglent_commands(self) -> dict[str, Handler]:
@@ -188,6 +198,20 @@ class VirtualAnalyzer(ScpiInstrument):
         name, _, parameter = argument.replace("'", "").partition(",")
         self._state.traces[name] = choice(parameter, "S11", "S21")
 
+    def _drop_correction(self) -> None:
+        """Without interpolation it holds for no sweep but its own."""
+        self._state.corrected_hz = None
+
+    def _define_new(self, argument: str) -> None:
+        if argument.replace("'", "").partition(",")[0] in self._state.traces:
+            raise ScpiError(-224, "Duplicate measurement name")
+        self._define(argument)
+
+    def _delete(self, argument: str) -> None:
+        self._select(argument)
+        del self._state.traces[self._state.selected]
+        self._state.selected = "1"
+
     def _select(self, argument: str) -> None:
         if argument.strip("'") not in self._state.traces:
             raise ScpiError(-224, "Illegal parameter value")
@@ -213,7 +237,21 @@ class VirtualAnalyzer(ScpiInstrument):
         )
         jitter, hiss = self._rng.standard_normal((2, 2 * state.points)).view(complex)
         s21 = self._path.s21(self._axis())
-        state.held = s21 * (1 + TRACE_NOISE * jitter) + floor / math.sqrt(2) * hiss
+        if not self._path.holds_its_own_noise:
+            s21 = s21 * (1 + TRACE_NOISE * jitter) + floor / math.sqrt(2) * hiss
+        fresh = self._corrected(s21)
+        if state.averaging and state.held is not None and len(state.held) == len(fresh):
+            fresh = (state.held + fresh) / 2
+        state.held = fresh
+
+    def _corrected(self, raw: NDArray[Any]) -> NDArray[Any]:
+        """A sweep beyond the correction's span switches it off."""
+        state, f_hz = self._state, self._axis()
+        low_hz, high_hz = state.corrected_hz or (math.inf, 0)
+        if f_hz[0] < low_hz or f_hz[-1] > high_hz:
+            state.corrected_hz = None
+            return raw
+        return self._path.corrected(f_hz, raw)
 
     def _data(self) -> bytes:
         state = self._state

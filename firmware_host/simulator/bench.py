@@ -12,12 +12,12 @@ from firmware_host.clock import Clock
 from firmware_host.simulator import generator, supply
 from firmware_host.simulator.analyzer import MODELS, VirtualAnalyzer
 from firmware_host.simulator.catalogue import FIXTURES
-from firmware_host.simulator.ferrite_cavity import FerriteCavity
 from firmware_host.simulator.fixture import Surroundings
 from firmware_host.simulator.header import Header
 from firmware_host.simulator.instrument import ScpiInstrument
 from firmware_host.simulator.loopback import scpi_talker, serving
 from firmware_host.simulator.path import Ports, SignalPath
+from firmware_host.simulator.played import PlayedFixture, PlayedPath, RecordedBench
 from firmware_host.simulator.room import Room
 from firmware_host.simulator.scripts import Scheduler, Script
 from firmware_host.simulator.serial_devices import Terminal, VirtualGauge
@@ -46,6 +46,7 @@ class Bench:
         seed: int,
         instrument: str = "pna",
         method: str = "ferrite-1",
+        recorded: RecordedBench | None = None,
     ) -> None:
         self.clock = clock
         self.sample_rng, self.fault_rng, noise_rng, self._gauge_rng, parts_rng, ports_rng = (
@@ -56,14 +57,16 @@ class Bench:
         advance = self.scheduler.advance
         self.room, self.header = Room(clock, folder / "sys"), Header(advance)
         self.supply = supply.VirtualSupply(clock, advance)
-        self.cavity = FIXTURES[method][0](
-            Surroundings(self.room, self.header, parts_rng, self.supply)
-        )
+        around = Surroundings(self.room, self.header, parts_rng, self.supply)
+        self.cavity = FIXTURES[method][0](around)
         ports = Ports(phases_rad=tuple(ports_rng.uniform(0, 2 * np.pi, 2)))
         self.path = SignalPath(self.cavity.poles, self.cavity.leakage_db, ports)
+        if recorded:
+            self.cavity = PlayedFixture(around, self.cavity, recorded)
+            self.path = PlayedPath(self.cavity, noise_rng)
         self._sections = self.cavity.config()
         self._on_scpi: dict[str, ScpiInstrument] = {}
-        if isinstance(self.cavity, FerriteCavity):
+        if "magnet" in self._sections:
             self._on_scpi["magnet"] = self.supply
         self.analyzer = self._add_source(instrument, noise_rng)
         """The analyzer, or the generator of a bench without one."""

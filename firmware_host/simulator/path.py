@@ -46,6 +46,8 @@ class Ports:
 
 
 class SignalPath:
+    holds_its_own_noise = False
+
     def __init__(
         self, poles: Callable[[], Sequence[Pole]], leakage_db: float, ports: Ports | None = None
     ) -> None:
@@ -68,7 +70,14 @@ class SignalPath:
         return s11, s21
 
     def s21(self, f_hz: NDArray[np.float64]) -> NDArray[Any]:
-        (s11, s21), (first, second) = self.between_ports(f_hz), self.ports.gammas(f_hz)
-        mismatched = s21 / ((1 - first * s11) * (1 - second * s11) - first * second * s21**2)
-        cables = THRU_MAGNITUDE * 10 ** (-self.loose_cable_db / 20)
-        return np.asarray(mismatched * cables * np.exp(-2j * np.pi * DELAY_S * f_hz))
+        s11, s21 = self.between_ports(f_hz)
+        return np.asarray(s21 * self._errors(f_hz, s11, s21) * 10 ** (-self.loose_cable_db / 20))
+
+    def corrected(self, f_hz: NDArray[np.float64], raw: NDArray[Any]) -> NDArray[Any]:
+        """A two-port correction takes out the ports, and the cables as they were when sound."""
+        return np.asarray(raw / self._errors(f_hz, *self.between_ports(f_hz)))
+
+    def _errors(self, f_hz: NDArray[np.float64], s11: Any, s21: Any) -> Any:
+        first, second = self.ports.gammas(f_hz)
+        mismatch = (1 - first * s11) * (1 - second * s11) - first * second * s21**2
+        return THRU_MAGNITUDE * np.exp(-2j * np.pi * DELAY_S * f_hz) / mismatch

@@ -1,6 +1,7 @@
 """The line's robot: it scans and loads a sample on `ready`, and takes it away on `done`."""
 
 from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 from firmware_host.simulator.bench import Bench
@@ -10,10 +11,15 @@ from firmware_host.simulator.scripts import Script
 MOVE_S = 0.15
 
 
+def numbered_labels(first: int) -> Iterator[str]:
+    return (f"R{number:06}" for number in count(first))
+
+
 class Robot:
-    def __init__(self, bench: Bench, samples: Iterator[Any], first_number: int = 1) -> None:
-        self._bench, self._samples = bench, samples
-        self.loaded_count, self._first_number = 0, first_number
+    def __init__(
+        self, bench: Bench, samples: Iterator[Any], labels: Iterator[str] | None = None
+    ) -> None:
+        self._bench, self._samples, self._labels = bench, samples, labels or numbered_labels(1)
         self.sample: Any = None
         """The sample that it last meant to load."""
         self.next_depth: float | None = 1.0
@@ -47,9 +53,8 @@ class Robot:
                 self.sample = next(self._samples, None)
                 if self.sample is None:
                     return
-                label = f"R{self._first_number + self.loaded_count:06}"
+                label = next(self._labels)
                 depth, self.next_depth = self.next_depth, 1.0
-                self.loaded_count += 1
             bench.scan(label)
             yield MOVE_S
             if depth is not None:

@@ -131,6 +131,8 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
             help="pna, ena, znb, znle, znb8, cmt, siglent; or voltmeter, power-sensor, mcp3208",
         )
         bench.add_argument("--seed", type=int, help="default: a random one")
+        bench.add_argument("--play", type=Path, metavar="FOLDER", help="answer from trace files")
+        bench.add_argument("--config", type=Path, help="with --play: the recorded bench's config")
         bench.add_argument("--faults", action="store_true", help="inject faults at random")
 
     run = command("run", "run:run", "run the daemon")
@@ -199,6 +201,17 @@ def _add_control_commands(command: Callable[..., Parser]) -> None:
         "step", nargs="?", choices=["thru", "empty", "hole", "cavity", "screw", "walls"]
     )
     calibrate.add_argument("--yes", action="store_true", help="the bench is ready for this step")
+    stored = command("calibration", "calibration:calibration", "show or undo calibration", True)
+    stored.add_argument(
+        "action", nargs="?", type=str.lower, choices=["show", "drop", "revert"], default="show"
+    )
+    stored.add_argument("target", nargs="?", metavar="STEP|REVISION", help="to drop, or go back to")
+    sweep = command("sweep", "sweep:sweep", "draw the band, list its peaks, and record it", True)
+    sweep.add_argument("--start", type=positive, metavar="HZ", help="default: the band's")
+    sweep.add_argument("--stop", type=positive, metavar="HZ", help="default: the band's")
+    sweep.add_argument("--output", type=Path, metavar="FILE", help="Touchstone, such as band.s2p")
+    sweep.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf")
+    sweep.add_argument("--live", action="store_true", help="sweep again and again, until Ctrl-C")
     doctor = command("doctor", "doctor:doctor", "check everything, and name each fix", True)
     doctor.add_argument("--support", type=Path, metavar="FILE", help="write a support file")
     command("safe-state", "run:safe_state", "zero the magnet and the lines, with no daemon", True)

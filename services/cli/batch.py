@@ -16,7 +16,7 @@ def for_each_file(args: Namespace, work: Callable[[Path], tuple[dict[str, Any], 
         try:
             answer, text = work(path)
         except BadInput as error:
-            warn(f"cavityqc: {error}" if str(path) in error.cause else f"cavityqc: {path}: {error}")
+            warn(f"cavityqc: {error.about(path)}")
             status = 2
         else:
             say(args, {"file": str(path)} | answer, f"{path}  {text}")

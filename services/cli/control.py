@@ -86,6 +86,9 @@ def status(args: Namespace) -> None:
     }
     for axis, mm in now["axes_mm"].items():
         rows[axis.title()] = "not homed, or moving" if mm is None else f"{mm:.4f} mm"
+    failure = now.get("calibration_failure")
+    if failure and not any(failure.startswith(alarm["cause"]) for alarm in now["active_alarms"]):
+        rows["Last attempt"] = failure
     if now["prompt"]:
         rows["Waiting"] = f"{now['prompt']}. Then run `cavityqc continue`."
     lines = [f"{name:<13}{value or 'none'}" for name, value in rows.items()]

@@ -22,9 +22,11 @@ from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock
 from services.cli.broker import local_broker
 from services.cli.output import result_line, say, start_logging, warn
+from services.cli.playlist import Player, Playlist
 from services.cli.virtual import commission, settle_choices, start_line, write_config
 from services.disk import locked_state
 from services.station.daemon import Daemon, stop_signals
+from services.station.recipe import Limits
 from services.station.verdict import judge
 
 TOPICS = "cavityqc/demo"
@@ -33,22 +35,24 @@ GIVE_UP_S = 600.0
 
 
 def demo(args: Namespace) -> None:
-    settle_choices(args)
+    playlist = settle_choices(args)
     start_logging(logging.WARNING)
     state_dir = args.state_dir or Path(tempfile.mkdtemp(prefix="cavityqc-demo-"))
     folder, clock = state_dir / "bench", FastClock() if args.fast else Clock()
     with locked_state(state_dir), stop_signals() as stop, ExitStack() as stack:
-        warn(f"Virtual bench, seed {args.seed}: every figure is simulated. State: {state_dir}")
+        origin = f"played from {args.play}" if playlist else "simulated"
+        warn(f"Virtual bench, seed {args.seed}: every figure is {origin}. State: {state_dir}")
         folder.mkdir(exist_ok=True)
         broker = args.broker or stack.enter_context(_own_broker(folder))
         if broker:
             warn(f"Subscribe with: {_subscribe_command(*broker)}")
-        bench = Bench(clock, folder, args.seed, args.instrument, args.method)
+        recorded = playlist.recorded if playlist else None
+        bench = Bench(clock, folder, args.seed, args.instrument, args.method, recorded)
         station = {"name": "demo", "state_dir": "..", "recipe": args.recipe, "lot": "DEMO"}
         services: dict[str, Any] = {} if args.web is None else {"web": {"port": args.web}}
         services |= {"sparkplug": {}} if args.sparkplug and broker else {}
         wiring = stack.enter_context(bench.on_usb()) | services
-        setup = write_config(folder, args.method, wiring, station, broker)
+        setup = write_config(folder, args.method, wiring, station, broker, playlist)
         daemon = Daemon(setup, clock)
         daemon.on_prompt = lambda text: warn(f"       {text}.")
         daemon.attendant.should_stop = stop.is_set
@@ -56,26 +60,27 @@ def demo(args: Namespace) -> None:
             if daemon.screen_url:
                 warn(f"The station's screen: {daemon.screen_url}")
             if args.rods:
-                _produce(args, bench, daemon, stop)
+                _produce(args, bench, playlist, daemon, stop)
 
 
-def _produce(args: Namespace, bench: Bench, daemon: Daemon, stop: threading.Event) -> None:
+def _produce(
+    args: Namespace, bench: Bench, playlist: Playlist | None, daemon: Daemon, stop: threading.Event
+) -> None:
     station, clock = daemon.station, bench.clock
     station.open_books()
     station.place.set_recipe(args.recipe)
     station.place.set_paused(False)
     commission(bench, station.place)
-    robot = start_line(bench, args, daemon.ledger.records.last_seq() + 1)
+    player = playlist and Player(playlist, bench, station.place.set_recipe)
+    robot = None if player else start_line(bench, args, daemon.ledger.records.last_seq() + 1)
+    wanted = min(args.rods, len(playlist.recorded.samples)) if playlist else args.rods
     verdicts: Counter[str] = Counter()
     progress_s = clock.monotonic_s()
 
     def report(result: dict[str, Any]) -> None:
         nonlocal progress_s
-        assert robot.sample
-        truth = {"eps_real": robot.sample.eps_real, "tan_delta": robot.sample.tan_delta}
-        exact = truth | {"eps_real_u95": 0, "tan_delta_u95": 0}
-        in_spec = judge(exact, station.place.recipe.file.limits)[0] == "PASS"
-        say(args, {"result": result, "truth": truth | {"in_spec": in_spec}}, result_line(result))
+        truth = robot and _truth(robot.sample, station.place.recipe.file.limits)
+        say(args, {"result": result, "truth": truth}, result_line(result))
         verdicts[result["verdict"]] += 1
         progress_s = clock.monotonic_s()
 
@@ -86,12 +91,20 @@ def _produce(args: Namespace, bench: Bench, daemon: Daemon, stop: threading.Even
         if clock.monotonic_s() - progress_s > GIVE_UP_S:
             alarms = ", ".join(station.alarms.active)
             raise Fault("demo", f"The station holds: {alarms}", "See the alarms above")
-        return stop.is_set() or verdicts.total() >= args.rods
+        if player:
+            player.advance()
+        return stop.is_set() or verdicts.total() >= wanted
 
     daemon.ledger.listeners.append(report)
     daemon.run_until(finished)
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
     warn(f"Stored {verdicts.total()} results: {counts or 'none'}.")
+
+
+def _truth(sample: Any, limits: Limits) -> dict[str, Any]:
+    truth = {"eps_real": sample.eps_real, "tan_delta": sample.tan_delta}
+    exact = truth | {"eps_real_u95": 0, "tan_delta_u95": 0}
+    return truth | {"in_spec": judge(exact, limits)[0] == "PASS"}
 
 
 @contextmanager

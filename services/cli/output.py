@@ -57,7 +57,7 @@ def values_text(result: Mapping[str, Any]) -> str:
 def result_line(result: Mapping[str, Any]) -> str:
     parts = [f"{result['seq']:>5}", f"{result['sample_id'] or '-':<8}", f"{result['verdict']:<8}"]
     parts += [values_text(result)] if result["eps_real"] is not None else []
-    parts += ["(simulated)"] if result["simulated"] else []
+    parts += ["(played)" if result.get("played") else "(simulated)"] if result["simulated"] else []
     parts += [result["reason"]] if result["verdict"] != "PASS" else []
     return "  ".join(parts)
 

@@ -1,6 +1,7 @@
 """Commands about the config: write an example, check it, reload it; and the schemas."""
 
 import json
+import os
 from argparse import Namespace
 
 from firmware_host.errors import BadInput
@@ -42,25 +43,30 @@ def init(args: Namespace) -> None:
 def config(args: Namespace) -> None:
     if args.action == "reload":
         answer = request(args, "reload")
-        say(
-            args, answer, f"Reloaded. In use: recipe {answer['recipe']} {answer['recipe_version']}."
-        )
+        done = f"Reloaded. In use: recipe {answer['recipe']} {answer['recipe_version']}."
+        say(args, answer, "\n".join([done, *answer.get("notes", [])]))
         return
+    from services.station.calibration_review import misfit, misfit_hold, overruled, read_stored
     from services.station.config import load_setup
 
     setup = load_setup(config_path(args))
-    recipes, lines = {}, [f"{setup.path} is valid."]
+    stored, hold = read_stored(setup.state_dir)
+    # That this user may not read the calibration says nothing about the daemon.
+    hold = hold if os.access(setup.state_dir, os.R_OK | os.X_OK) else None
+    hold = hold or misfit_hold(setup, setup.recipe(setup.config.station.recipe), stored)
+    but = ", but the station will hold on its calibration" if hold else ""
+    recipes, lines = {}, [f"{setup.path} is valid{but}."]
     for name, recipe in setup.recipes.items():
         try:
             setup.recipe(name)
-            problem = None
+            problem = None if hold else misfit(setup, recipe, stored)
         except BadInput as error:
             problem = error.cause.removeprefix(f"{setup.path}: ")
         recipes[name] = {"version": recipe.version, "problem": problem}
         lines.append(f"  {name} {recipe.version}" + (f": {problem}" if problem else ""))
-    say(
-        args, {"config": setup.config.model_dump(mode="json"), "recipes": recipes}, "\n".join(lines)
-    )
+    notes = [*overruled(setup, stored), *([str(hold)] if hold else [])]
+    answer = {"config": setup.config.model_dump(mode="json"), "recipes": recipes, "notes": notes}
+    say(args, answer, "\n".join([*lines, *notes]))
 
 
 def schema(args: Namespace) -> None:

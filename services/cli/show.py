@@ -27,9 +27,23 @@ READINGS = (
 )
 
 
-def draw(trace: Trace, marks_hz: list[float]) -> list[str]:
+def _width() -> int:
+    return max(30, min(shutil.get_terminal_size().columns, 100) - MARGIN - 1)
+
+
+def draw_band(trace: Trace) -> list[str]:
+    """Each column shows the highest of its points, so that no peak is thinned away."""
+    f_hz, step_hz = np.linspace(trace.f_hz[0], trace.f_hz[-1], _width(), retstep=True)
+    highest = np.zeros(len(f_hz))
+    np.maximum.at(
+        highest, np.round((trace.f_hz - f_hz[0]) / step_hz).astype(int), np.abs(trace.s21)
+    )
+    return draw(Trace(f_hz, highest), [], filled=True)
+
+
+def draw(trace: Trace, marks_hz: list[float], filled: bool = False) -> list[str]:
     """|S21| in dB, with a vertical line at each marked frequency."""
-    width = max(30, min(shutil.get_terminal_size().columns, 100) - MARGIN - 1)
+    width = _width()
     level_db = 20 * np.log10(np.maximum(np.abs(trace.s21), 1e-9))
     top_db, range_db = level_db.max(), max(float(np.ptp(level_db)), 1.0)
     start_hz, stop_hz = trace.f_hz[0], trace.f_hz[-1]
@@ -42,7 +56,10 @@ def draw(trace: Trace, marks_hz: list[float]) -> list[str]:
     canvas = np.full((ROWS, width), " ")
     canvas[:, [column(f_hz) for f_hz in marks_hz]] = "┊"
     rows = np.round((top_db - level_db) / range_db * (ROWS - 1)).astype(int)
-    canvas[rows, [column(f_hz) for f_hz in trace.f_hz]] = "•"
+    columns = [column(f_hz) for f_hz in trace.f_hz]
+    for row, at in zip(rows, columns, strict=True) if filled else ():
+        canvas[row:, at] = "│"
+    canvas[rows, columns] = "•"
     lines = [
         f"{top_db - range_db * index / (ROWS - 1):6.1f} dB┤{''.join(row)}".rstrip()
         for index, row in enumerate(canvas)

@@ -12,8 +12,9 @@ from firmware_host.schema import suggestion
 from firmware_host.simulator.bench import INSTRUMENTS, Bench
 from firmware_host.simulator.catalogue import FIXTURES
 from firmware_host.simulator.faults import Faults
-from firmware_host.simulator.robot import Robot
+from firmware_host.simulator.robot import Robot, numbered_labels
 from services.cli.output import warn
+from services.cli.playlist import Playlist, load_playlist
 from services.paths import example_folder
 from services.station.config import Setup, load_setup
 from services.station.workplace import Workplace
@@ -21,7 +22,7 @@ from services.station.workplace import Workplace
 HEADING = "# Written by cavityqc for its virtual bench, afresh at each start.\n"
 
 
-def settle_choices(args: Namespace) -> None:
+def settle_choices(args: Namespace) -> Playlist | None:
     def check(flag: str, valid: list[str]) -> None:
         if (value := getattr(args, flag)) not in valid:
             raise BadInput(
@@ -30,12 +31,16 @@ def settle_choices(args: Namespace) -> None:
             )
 
     check("method", list(FIXTURES))
-    args.recipe = args.recipe or FIXTURES[args.method][1][0]
-    check("recipe", FIXTURES[args.method][1])
     check("instrument", list(INSTRUMENTS))
+    if playlist := load_playlist(args):
+        args.method, args.recipe = playlist.method, playlist.first_recipe
+    else:
+        args.recipe = args.recipe or FIXTURES[args.method][1][0]
+        check("recipe", FIXTURES[args.method][1])
     if args.instrument == "mcp3208" and args.method != "ferrite-1":
         raise BadInput("The virtual MCP3208 is wired for ferrite-1 only", "Take the voltmeter")
     args.seed = secrets.randbelow(10**6) if args.seed is None else args.seed
+    return playlist
 
 
 def write_config(
@@ -44,16 +49,22 @@ def write_config(
     wiring: dict[str, Any],
     station: dict[str, Any],
     broker: tuple[str, int] | None,
+    playlist: Playlist | None = None,
 ) -> Setup:
     (folder / "recipes").mkdir(parents=True, exist_ok=True)
     for stale in folder.glob("recipes/*.toml"):
         stale.unlink()
-    for example in example_folder(method).glob("recipes/*.toml"):
-        (folder / "recipes" / example.name).write_bytes(example.read_bytes())
+    examples = example_folder(method).glob("recipes/*.toml")
+    recipes = {path.stem: path.read_text("utf-8") for path in examples}
+    if playlist:
+        recipes, wiring = playlist.recipes, playlist.wiring(wiring)
+        station = station | {"played": True}
+    for name, text in recipes.items():
+        (folder / "recipes" / f"{name}.toml").write_text(text, "utf-8")
     config = {"station": station | {"simulated": True, "min_free_mb": 10}} | wiring
     if broker:
         config["mqtt"] = {"host": broker[0], "port": broker[1]} | config.get("mqtt", {})
-    (folder / "station.toml").write_text(HEADING + tomli_w.dumps(config))
+    (folder / "station.toml").write_text(HEADING + tomli_w.dumps(config), "utf-8")
     return load_setup(folder / "station.toml")
 
 
@@ -68,7 +79,8 @@ def commission(bench: Bench, place: Workplace) -> None:
 
 
 def start_line(bench: Bench, args: Namespace, first_number: int) -> Robot:
-    robot = Robot(bench, bench.cavity.samples(args.recipe, bench.sample_rng), first_number)
+    samples = bench.cavity.samples(args.recipe, bench.sample_rng)
+    robot = Robot(bench, samples, numbered_labels(first_number))
     if args.faults:
         script = Faults(bench, robot).at_random(lambda kind: warn(f"Injecting: {kind}"))
         bench.scheduler.start(script)

@@ -9,10 +9,14 @@ import numpy as np
 
 from firmware_host.calibration import Baseline, Calibration, Measured, Thru
 from firmware_host.errors import BadInput, Fault
+from firmware_host.methods.drawings import q_of
+from firmware_host.methods.piston_bench import PistonProcedure
 from firmware_host.methods.procedure import Procedure
 from firmware_host.physics.uncertainty import NORMAL_COVERAGE_FACTOR
 from firmware_host.resonance.meter import Evidence
+from firmware_host.resonance.mismatch import Mismatch
 from services.station.config import Setup
+from services.station.empty_search import choose_empty, drawing_of
 from services.station.inspection import inspect
 from services.station.trigger import Trigger
 
@@ -65,24 +69,40 @@ def calibrate_thru(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
     )
     # The empty cavity's baseline was relative to the old thru.
     calibration = procedure.calibration.model_copy(update={"thru": thru, "empty": None})
-    return calibration, f"The thru loses {loss_db.min():.2f} to {loss_db.max():.2f} dB."
+    words = f"The thru loses {loss_db.min():.2f} to {loss_db.max():.2f} dB."
+    return calibration, f"{words} {Mismatch.of(thru).advice()}"
 
 
 def calibrate_empty(procedure: Procedure[Any, Any], setup: Setup) -> Finding:
-    found, _ = procedure.without_baseline().find_empty(Evidence())
-    baseline = Baseline(
-        **dates(procedure, setup),
-        f_hz=found.f_hz,
-        q_loaded=found.q_loaded,
-        insertion_loss_db=found.insertion_loss_db,
-        length_mm=procedure.baseline_length_mm(),
-    )
+    def baseline_at(f_hz: float, q_loaded: float, insertion_loss_db: float) -> Calibration:
+        baseline = Baseline(
+            **dates(procedure, setup),
+            f_hz=f_hz,
+            q_loaded=q_loaded,
+            insertion_loss_db=insertion_loss_db,
+            length_mm=procedure.baseline_length_mm(),
+        )
+        return procedure.calibration.model_copy(update={"empty": baseline})
+
+    bench, warning = procedure.without_baseline(), ""
+    bench.rig.source.connect()
+    meter = bench.meter
+    # An axis goes to its length. The empty ferrite cavity needs no bias.
+    if isinstance(bench, PistonProcedure):
+        bench.prepare(bench.sample)
+    bench.rig.select(second_cavity=False)
+    if drawing := drawing_of(bench):
+        peak, warning = choose_empty(bench, drawing)
+        # The method looks for its mode at the baseline, so the chosen peak stands in for one.
+        loss_db = max(meter.insertion_loss_db(peak.f_hz, peak.magnitude), 1)
+        bench = procedure.afresh(baseline_at(peak.f_hz, q_of(peak), loss_db))
+    found, _ = bench.find_empty(Evidence())
     words = (
         f"The empty cavity is at {found.f_hz / 1e6:.3f} MHz, with a loaded Q of "
         f"{found.q_loaded:.0f} and {found.insertion_loss_db:.2f} dB of insertion loss."
     )
     words += "".join(f" Warning: {finding}." for finding in procedure.fixture_findings(found))
-    return procedure.calibration.model_copy(update={"empty": baseline}), words
+    return baseline_at(found.f_hz, found.q_loaded, found.insertion_loss_db), words + warning
 
 
 def calibrate_hole(procedure: Procedure[Any, Any], setup: Setup) -> Finding:

@@ -1,106 +1,94 @@
 """Calibration of a laboratory fixture: its size and walls, and the screw of its axis."""
 
 import math
-from itertools import product
 
 import numpy as np
 
 from firmware_host.calibration import Screw
 from firmware_host.errors import BadInput, Fault
 from firmware_host.methods.dielectric_bench import DielectricProcedure
+from firmware_host.methods.drawings import q_of
 from firmware_host.methods.identification import narrowest_width_hz
 from firmware_host.methods.piston_bench import PistonProcedure
 from firmware_host.methods.plates import PlatesProcedure, PlatesReadings
-from firmware_host.physics.layers import LayeredCavity
+from firmware_host.methods.scope import FLAGGED_TRIM
+from firmware_host.physics.h0_line import MAX_P, h01, size_error
 from firmware_host.physics.loss import conductivity_s_per_m, unloaded_q
-from firmware_host.physics.spectrum import size_from_spectrum
 from firmware_host.physics.waves import Mode
 from firmware_host.resonance.meter import Evidence
-from firmware_host.resonance.search import Peak, nearest_peak
+from firmware_host.resonance.search import nearest_peak
 from services.station.calibrate import Finding, dates, with_sizes
+from services.station.calibration_review import CAVITY_SOURCE, WALLS_SOURCE
 from services.station.config import Setup
+from services.station.empty_search import h0_drawing, length_key_and_mm, line_text, search_widely
 
-# How far the drawing may be off, and how well the modes must lie on their line; both relative.
-DRAWING_REACH, LINE_REACH = 5e-3, 4e-5
-MAX_P = 12
+# Further than this from the config, a sample left in or a wrong config is the likelier cause.
+MAX_SIZE_CORRECTION = 0.02
+BRASS_S_PER_M = 1.5e7
 SCREW_POINTS_PER_TURN = 10
 TALL_SAMPLE_P = 3
 
 
 def _h01(procedure: DielectricProcedure, radius_mm: float, length_mm: float) -> dict[int, Mode]:
     """The empty cylinder's H₀₁ₚ modes that lie well inside the band."""
-    empty = LayeredCavity(0, length_mm, 0, procedure.rig.conditions.air[0], radius_mm)
+    size, air = (radius_mm, length_mm), procedure.rig.conditions.air[0]
     low_hz, high_hz = procedure.rig.band_hz
-    modes = {p: empty.emptied(length_mm, 1, p) for p in range(1, MAX_P + 1)}
+    modes = {p: h01(size, p, air) for p in range(1, MAX_P + 1)}
     return {p: mode for p, mode in modes.items() if 1.01 * low_hz < mode.f_hz < 0.99 * high_hz}
 
 
 def calibrate_cavity(in_use: DielectricProcedure, setup: Setup) -> Finding:
-    """Annex Б.1. The E₁₁ₚ twins lie on a line too, so the line of the highest Qs is taken."""
+    """Annex Б.1. The procedure comes with the config's sizes, not with earlier calibrated ones."""
     procedure = in_use.without_baseline()
+    rig, air = procedure.rig, procedure.rig.conditions.air[0]
+    rig.source.connect()
+    meter = procedure.meter
     procedure.prepare(procedure.sample)
-    cavity, air = procedure.cavity, procedure.rig.conditions.air[0]
-    piston = procedure.piston if isinstance(procedure, PistonProcedure) else None
-    drawn_mm = piston.length_mm if piston else cavity.length_mm
-    seen = {}
-    for p, mode in _h01(procedure, cavity.diameter_mm / 2, drawn_mm).items():
-        edges_hz = mode.f_hz * (1 - DRAWING_REACH), mode.f_hz * (1 + DRAWING_REACH)
-        if peaks := procedure.spectrum.fitted(
-            procedure.spectrum.peaks_between(*edges_hz, narrowest_width_hz(mode))
-        ):
-            seen[p] = peaks
-    if len(seen) < 2:
+    drawing = h0_drawing(procedure)
+    found, (low_hz, high_hz) = search_widely(rig, drawing)
+    if (line := found.line) is None:
         raise Fault(
             "calibration",
-            "Fewer than two H₀₁ₚ modes were found within 0.5 % of the drawing",
-            "Take out any sample, widen cavity.band_ghz, and check the sizes in [cavity]",
+            f"The peaks from {low_hz / 1e9:.2f} to {high_hz / 1e9:.2f} GHz hold no line of H₀₁ₚ "
+            "modes that fits a cylinder like the config's",
+            "Take out any sample, check the sizes in [cavity], and look with `cavityqc sweep`",
         )
-
-    def on_line(ends: tuple[Peak, ...]) -> dict[int, Peak]:
-        size = size_from_spectrum(
-            [(p, e.f_hz) for p, e in zip((min(seen), max(seen)), ends, strict=True)], air
-        )
-        modes = _h01(procedure, *size) if size else {}
-        near = {
-            p: nearest_peak(seen.get(p, []), m.f_hz, LINE_REACH * m.f_hz) for p, m in modes.items()
-        }
-        return {p: peak for p, peak in near.items() if peak}
-
-    lines = map(on_line, product(seen[min(seen)], seen[max(seen)]))
-    best = max(lines, key=lambda line: sum(peak.f_hz / peak.width_hz for peak in line.values()))
-    found = {
-        p: procedure.meter.measure("", peak.f_hz, peak.width_hz, Evidence())
-        for p, peak in best.items()
-    }
-    size = len(found) > 1 and size_from_spectrum([(p, r.f_hz) for p, r in found.items()], air)
-    if not size:
+    length_key, length_mm = length_key_and_mm(procedure, line.size[1])
+    if (error := size_error(line.size, drawing.size)) > MAX_SIZE_CORRECTION:
         raise Fault(
-            "calibration", "The modes fit no cylinder", "Take out any sample, and try again"
+            "calibration",
+            f"{line_text(line)}, which is {error:.1%} from the config. Nothing was stored",
+            f"Take out any sample. If the cavity was empty, set cavity.diameter_mm = "
+            f"{2 * line.size[0]:.2f} and cavity.{length_key} = {length_mm:.2f}, then run "
+            "`cavityqc config reload` and this step again",
         )
-    modes = _h01(procedure, *size)
-    conductivity = float(
-        np.median(
-            [
-                conductivity_s_per_m(
-                    r.f_hz,
-                    1 / (unloaded_q(r.q_loaded, r.insertion_loss_db) * modes[p].wall_factor_per_mm),
-                )
-                for p, r in found.items()
-            ]
-        )
-    )
-    length_key = "length_at_home_mm" if piston else "length_mm"
+    peaks, thru = {peak.f_hz: peak for peak in found.meanings}, procedure.require_thru()
+    conductivities = []
+    for p, f_hz in line.f_hz.items():
+        # The coupling is so weak that the thru's nearest end serves for a mode beyond it.
+        path_hz = min(max(f_hz, thru.start_hz), thru.stop_hz)
+        loss_db = max(meter.insertion_loss_db(path_hz, peaks[f_hz].magnitude), 1)
+        q_unloaded = unloaded_q(q_of(peaks[f_hz]), loss_db)
+        skin_mm = 1 / (q_unloaded * h01(line.size, p, air).wall_factor_per_mm)
+        conductivities.append(conductivity_s_per_m(f_hz, skin_mm))
+    conductivity = float(np.median(conductivities))
     sizes = {
-        "diameter_mm": 2 * size[0],
-        length_key: getattr(cavity, length_key) + size[1] - drawn_mm,
+        "diameter_mm": 2 * line.size[0],
+        length_key: length_mm,
         "conductivity_s_per_m": conductivity,
     }
-    names = ", ".join(f"H01{p}" for p in found)
+    names = ", ".join(f"H01{p}" for p in line.f_hz)
     words = (
         f"From {names}: the diameter is {sizes['diameter_mm']:.4f} mm, cavity.{length_key} is "
-        f"{sizes[length_key]:.4f}, and the walls conduct {conductivity:.3g} S/m."
+        f"{length_mm:.4f}, and the walls conduct {conductivity:.3g} S/m."
     )
-    return with_sizes(procedure, setup, sizes, "annex Б.1"), words
+    if error > FLAGGED_TRIM:
+        words += f" Warning: that is {error:.2%} from the config's size, which it now overrules."
+    if len(line.f_hz) == 2:
+        words += " Warning: no third mode was found to confirm these two."
+    if conductivity < BRASS_S_PER_M:
+        words += " Warning: the walls conduct less than brass. Check their plating and the joints."
+    return with_sizes(procedure, setup, sizes, CAVITY_SOURCE), words
 
 
 def calibrate_screw(in_use: PistonProcedure, setup: Setup) -> Finding:
@@ -192,7 +180,7 @@ def calibrate_walls(in_use: PlatesProcedure, setup: Setup) -> Finding:
         "conductivity_f_hz": middle_hz,
         "skin_exponent": exponent,
     }
-    calibration = with_sizes(in_use, setup, sizes, "annex Д").model_copy(
+    calibration = with_sizes(in_use, setup, sizes, WALLS_SOURCE).model_copy(
         update={"skin_depths": tuple(points)}
     )
     words = (

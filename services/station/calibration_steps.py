@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-from firmware_host.methods.dielectric import Cylinder
-from firmware_host.methods.dielectric_bench import DielectricProcedure
 from firmware_host.methods.ferrite_bench import RodProcedure
 from firmware_host.methods.piston_bench import PistonProcedure
 from firmware_host.methods.plates import PlatesProcedure
@@ -12,6 +10,7 @@ from firmware_host.methods.procedure import Procedure
 from services.station.calibrate import Finding, calibrate_empty, calibrate_hole, calibrate_thru
 from services.station.calibrate_fixture import calibrate_cavity, calibrate_screw, calibrate_walls
 from services.station.config import Setup
+from services.station.empty_search import is_h0_cylinder
 
 CALIBRATION_STEPS: dict[str, Callable[[Any, Setup], Finding]] = {
     "thru": calibrate_thru,
@@ -24,16 +23,11 @@ CALIBRATION_STEPS: dict[str, Callable[[Any, Setup], Finding]] = {
 
 
 def possible_steps(procedure: Procedure[Any, Any]) -> list[str]:
-    is_h0_cylinder = (
-        isinstance(procedure, DielectricProcedure)
-        and procedure.is_8_623
-        and isinstance(procedure.cavity, Cylinder)
-    )
     piston = procedure.piston if isinstance(procedure, PistonProcedure) else None
     applies = {
         "thru": True,
-        "cavity": is_h0_cylinder,
-        "screw": is_h0_cylinder and piston is not None and not piston.axis.has_gauge,
+        "cavity": is_h0_cylinder(procedure),
+        "screw": is_h0_cylinder(procedure) and piston is not None and not piston.axis.has_gauge,
         "empty": procedure.has_empty,
         "walls": isinstance(procedure, PlatesProcedure) and procedure.cavity.p == 1,
         "hole": isinstance(procedure, RodProcedure),

@@ -14,8 +14,10 @@ from firmware_host.errors import BadInput, Problem
 from firmware_host.methods.ferrite2_bench import Ferrite2Procedure
 from firmware_host.schema import suggestion
 from services.station.calibration_steps import possible_steps
+from services.station.calibration_undo import drop_step, revert_to
 from services.station.doctor import bench_checks
 from services.station.station import Station
+from services.station.sweep import sweep_band
 from services.store.records import Json
 
 log = logging.getLogger(__name__)
@@ -52,9 +54,12 @@ def _recipe(station: Station, name: str) -> Json:
 
 
 def _reload(station: Station) -> Json:
-    station.place.reload()
+    notes = station.place.reload()
     station.alarms.set("config-changed", None)
-    return {"recipe": station.place.recipe.name, "recipe_version": station.place.recipe.version}
+    for note in notes:
+        log.warning("%s", note)
+    recipe = station.place.recipe
+    return {"recipe": recipe.name, "recipe_version": recipe.version, "notes": notes}
 
 
 def _acknowledge(station: Station, alarm: str) -> Json:
@@ -77,13 +82,47 @@ def _calibrate(station: Station, step: str) -> Json:
     if step not in possible_steps(station.place.procedure) or not station.place.paused:
         cause = "Calibration needs a pause, and a step that is for this bench"
         raise BadInput(cause, "Use `cavityqc calibrate`")
-    finding = station.place.calibrate(step)
+    try:
+        finding = station.place.calibrate(step)
+    except Problem:
+        station.explain_holds()
+        raise
     if step == "empty":
         station.place.procedure.measure_empty()
     # A paused station does not look again, so a hold that this has cured would stand.
     station.release_holds()
     revision = station.place.procedure.calibration.revision
     return {"step": step, "finding": finding, "calibration_revision": revision}
+
+
+def _drop(station: Station, step: str) -> Json:
+    answer = drop_step(station.place.setup.state_dir, step)
+    _adopt_calibration(station)
+    return answer
+
+
+def _revert(station: Station, revision: int) -> Json:
+    place = station.place
+    answer = revert_to(place.setup.state_dir, revision, (place.setup, place.recipe))
+    _adopt_calibration(station)
+    return answer
+
+
+def _adopt_calibration(station: Station) -> None:
+    station.place.adopt_stored_calibration()
+    if station.place.paused:
+        station.release_holds()
+
+
+def _sweep(
+    station: Station,
+    start_hz: float | None = None,
+    stop_hz: float | None = None,
+    live: bool = False,
+) -> Json:
+    place = station.place
+    station.make_way(for_long=live)
+    return sweep_band(place.procedure, place.setup, place.recipe, start_hz, stop_hz)
 
 
 def _axis(station: Station, name: str | None) -> Axis:
@@ -143,6 +182,9 @@ COMMANDS: dict[str, Callable[..., Json]] = {
     "acknowledge": _acknowledge,
     "replay": _replay,
     "calibrate": _calibrate,
+    "drop": _drop,
+    "revert": _revert,
+    "sweep": _sweep,
     "home": _home,
     "move": _move,
     "screws": _screws,
@@ -177,7 +219,7 @@ class Desk:
     def run(self, command: str, arguments: Json, at_terminal: bool = False) -> Json:
         """On the measuring thread."""
         _check_arguments(command, arguments)
-        if command != "screws":
+        if command not in ("screws", "sweep"):
             log.info("Command: %s %s", command, arguments or "")
         attendant = self._station.place.rig.attendant
         attendant.at_terminal = at_terminal

@@ -56,6 +56,8 @@ class StationSettings(Strict):
     min_free_mb: float = Field(100.0, ge=0)
     keep_traces_days: float | None = Field(None, gt=0, le=36500)
     simulated: bool = False
+    played: bool = False
+    """Like `simulated`, only a label: the traces are recordings of a bench."""
 
 
 class EmptySettings(Strict):

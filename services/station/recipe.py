@@ -76,11 +76,14 @@ class Recipe:
 
 
 def load_recipe(path: Path) -> Recipe:
-    file = validate(RecipeFile, read_table(path), path)
+    return recipe_of(path.stem.lower(), read_table(path), path)
+
+
+def recipe_of(name: str, table: dict[str, Any], path: Path) -> Recipe:
+    file = validate(RecipeFile, table, path)
     sample = validate(METHODS[file.method].sample, file.sample, path, "sample")
     settings = file.model_dump(mode="json", exclude={"description"}, exclude_unset=True)
     settings["sample"] = sample.model_dump(mode="json", exclude_unset=True)
     version = hashlib.sha256(to_json(settings).encode()).hexdigest()[:12]
     document = file.model_dump(mode="json") | {"sample": sample.model_dump(mode="json")}
-    name = path.stem.lower()
     return Recipe(name, version, file, sample, {"name": name, "version": version} | document)

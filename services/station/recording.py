@@ -29,6 +29,7 @@ def make_record(
     flags = [*inspection.flags, *procedure.condition_findings(), *heading["flags"]]
     flags += procedure.fixture_findings(empty.resonance) if empty else []
     flags += ["it took over 5 minutes"] if heading["duration_s"] > MAX_DURATION_S else []
+    flags += ["it was played from recordings"] if heading["played"] else []
     conditions = asdict(rig.conditions)
     flags += [f"the {sensor} sensor is lost" for sensor in conditions.pop("lost_sensors")]
     result = Result(

@@ -63,6 +63,7 @@ class Result(Envelope):
     probe_temperature_c: float | None = None
     boot_id: str | None
     monotonic_s: float
+    played: bool = False
 
 
 RESULT_FIELDS = [field.alias or name for name, field in Result.model_fields.items()]

@@ -67,7 +67,16 @@ class Station:
                 self._cycle()
         except Fault as fault:
             self._hold(fault)
+        except BadInput as error:
+            self._hold(Fault("config", error.cause, error.remedy))
         self.on_state()
+
+    def make_way(self, for_long: bool) -> None:
+        """Before other work takes the instrument, stop asking the line for a sample."""
+        place = self.place
+        if for_long and not (place.trigger.is_attended or place.paused or self.state == "fault"):
+            raise BadInput("The line is feeding this station", "Run `cavityqc pause` first")
+        self._withdraw_ready()
 
     def retry_now(self) -> None:
         self._retry_at_s = 0.0
@@ -115,8 +124,8 @@ class Station:
         self.open_books()
         if self.ledger.unsaved:
             self.ledger.commit(*self.ledger.unsaved)
-        if self.place.refusal:
-            raise self.place.refusal
+        if refusal := self.place.refusal or self.place.calibration_hold:
+            raise refusal
 
     def _poll_barcode(self) -> None:
         if reader := self.place.rig.barcode:
@@ -128,12 +137,15 @@ class Station:
             except BadInput as error:
                 log.warning("A scanned lot was ignored. %s", error)
 
+    def _withdraw_ready(self) -> None:
+        if self.state in ("ready", "needs reference"):
+            # The robot may have seen `ready` just before it fell.
+            self._enter("preparing")
+            self.readiness.postpone(self.place.setup.config.station.load_time_s)
+
     def _await_sample(self) -> None:
         if self.readiness.is_due():
-            if self.state in ("ready", "needs reference"):
-                # The robot may have seen `ready` just before it fell.
-                self._enter("preparing")
-                self.readiness.postpone(self.place.setup.config.station.load_time_s)
+            self._withdraw_ready()
             if self.readiness.is_postponed():
                 return
             if self.state != "fault":
@@ -218,6 +230,7 @@ class Station:
             "lot": place.lot,
             "duration_s": round(self.clock.monotonic_s() - seen_s, 4),
             "flags": flags,
+            "played": place.setup.config.station.played,
         }
         record = make_record(heading, inspection, place.recipe, place.procedure, self.health.host)
         tally = self.ledger.commit(record, place.recipe)
@@ -242,7 +255,7 @@ class Station:
             self.alarms.set("invalid-run", Problem(cause, problem.remedy))
 
     def _hold(self, fault: Fault) -> None:
-        self._raise_hold(fault)
+        self._raise_hold(self._explained(fault))
         self._retry_at_s = self.clock.monotonic_s() + RETRY_S
         self.readiness.recheck()
         # After a fault, no line ever says `pass` for the sample that is in.
@@ -253,6 +266,23 @@ class Station:
             self._raise_hold(pins)
         if "gpio" in self._holding:
             self.place.rig.release_pins()
+
+    def _explained(self, fault: Fault) -> Fault:
+        """Where the remedy would be to calibrate, what the last attempt found says more."""
+        place, failure = self.place, self.place.calibration_failure
+        lacks_it = fault.code == "calibration" or (
+            fault.code == "cavity" and place.procedure.calibration.empty is None
+        )
+        if failure is None or not lacks_it or fault is place.calibration_hold:
+            return fault
+        return Fault(fault.code, failure.cause, failure.remedy)
+
+    def explain_holds(self) -> None:
+        """A paused station does not look again, so its holds would keep their old words."""
+        for code in self._holding if self.place.calibration_hold is None else ():
+            if alarm := self.alarms.active.get(code):
+                fault = Fault(code, alarm["cause"], alarm["remedy"])
+                self.alarms.set(code, self._explained(fault), holds=True)
 
     def _raise_hold(self, fault: Fault) -> None:
         self._holding.add(fault.code)

@@ -45,6 +45,7 @@ def full_status(station: Station) -> Json:
             "instruments": place.rig.identities(),
             "calibration_revision": calibration.revision,
             "calibration_due": due and due.date().isoformat(),
+            "calibration_failure": (failure := place.calibration_failure) and str(failure),
             "axes_mm": {name: axis.position_mm for name, axis in place.rig.axes.items()},
             "calibration_steps": possible_steps(place.procedure),
             "broker": broker,

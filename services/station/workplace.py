@@ -1,23 +1,27 @@
 """The station's present set-up: config, calibration, lot and recipe, and the bench they make."""
 
-import logging
 from typing import Any
 
-from firmware_host.calibration import Calibration
 from firmware_host.clock import Clock
 from firmware_host.drivers.attendant import Attendant
 from firmware_host.drivers.rig import Rig
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Fault, Problem
 from firmware_host.methods.procedure import Procedure
-from services.station.calibration_file import load_calibration, save_calibration
+from services.station.calibration_file import save_calibration
+from services.station.calibration_review import (
+    misfit,
+    misfit_hold,
+    overruled,
+    read_stored,
+    without_sizes,
+)
 from services.station.calibration_steps import CALIBRATION_STEPS
 from services.station.config import Setup, checked_label, load_setup
 from services.station.ledger import Ledger
 from services.station.recipe import Recipe
 from services.station.trigger import TRIGGERS, Trigger
 
-log = logging.getLogger(__name__)
-NEED_A_RESTART = ("name", "state_dir", "simulated", "control_group")
+NEED_A_RESTART = ("name", "state_dir", "simulated", "played", "control_group")
 
 
 class Workplace:
@@ -27,14 +31,14 @@ class Workplace:
         self.lot, self.paused = setup.config.station.lot, False
         self.refusal: Fault | None = None
         """Set while the limits in use may not be the ones that somebody meant."""
-        try:
-            calibration = load_calibration(setup.state_dir)
-        except BadInput as error:
-            log.error("%s", error)
-            calibration = Calibration()
+        self.calibration_hold: Fault | None = None
+        """Set while the stored calibration cannot be used."""
+        self.calibration_failure: Problem | None = None
+        """What the last calibration step found, if it failed."""
+        self._stored, self._unreadable = read_stored(setup.state_dir)
         self.procedure: Procedure[Any, Any]
         self.trigger: Trigger
-        self._build(calibration, None)
+        self._build(None)
 
     @property
     def rig(self) -> Rig:
@@ -59,6 +63,8 @@ class Workplace:
 
     def set_recipe(self, name: str) -> None:
         recipe = self.setup.recipe(name)
+        if not self.calibration_hold and (why := misfit(self.setup, recipe, self._stored)):
+            raise BadInput(f"The {why}", "Check the recipe, or see `cavityqc calibration show`")
         self._keep(recipe=recipe)
         if self.refusal and not self.setup.has_changed_on_disk():
             self.refusal = None
@@ -68,9 +74,12 @@ class Workplace:
         self.paused = paused
         self._keep()
 
-    def reload(self) -> None:
-        """If the files are refused, the station holds: it never goes on with the old limits."""
-        old = self.setup.config
+    def reload(self) -> list[str]:
+        """Returns what the calibration makes of the new files.
+
+        If they are refused, the station holds: it never goes on with the old limits.
+        """
+        before, old = self.setup, self.setup.config
         try:
             setup = load_setup(self.setup.path)
             new = setup.config
@@ -89,13 +98,35 @@ class Workplace:
             self.refusal = Fault("config", error.cause, remedy)
             raise BadInput(error.cause, remedy) from None
         self.setup, self.recipe, self.refusal = setup, recipe, None
-        self._build(self.procedure.calibration, self.rig)
+        self.adopt_stored_calibration()
         self._keep(lot=None if old.station.lot == new.station.lot else new.station.lot)
+        hold = self.calibration_hold
+        return overruled(setup, self._stored, before) + ([str(hold)] if hold else [])
 
     def calibrate(self, step: str) -> str:
-        calibration, finding = CALIBRATION_STEPS[step](self.procedure, self.setup)
-        self._build(save_calibration(self.setup.state_dir, calibration), self.rig)
-        return finding
+        procedure, stale = self.procedure, self.calibration_hold and not self._unreadable
+        if step == "cavity":
+            # Sizes that an earlier fit got wrong must not lead this one astray.
+            drawn = without_sizes(procedure.calibration)
+            procedure = self.setup.procedure(self.recipe, drawn, self._clock, self.rig)
+        try:
+            calibration, finding = CALIBRATION_STEPS[step](procedure, self.setup)
+            if why := misfit(self.setup, self.recipe, calibration):
+                remedy = "Check the sizes in [cavity] and the recipe, and calibrate again"
+                raise Fault("calibration", f"Nothing was stored, because {why}", remedy)
+            save_calibration(self.setup.state_dir, calibration)
+        except Problem as problem:
+            self.calibration_failure = problem
+            raise
+        self.adopt_stored_calibration()
+        return finding + (
+            " The stored sizes that did not fit the config are gone." if stale else ""
+        )
+
+    def adopt_stored_calibration(self) -> None:
+        self._stored, self._unreadable = read_stored(self.setup.state_dir)
+        self.calibration_failure = None
+        self._build(self.rig)
 
     def _keep(self, lot: str | None = None, recipe: Recipe | None = None) -> None:
         station, lot, recipe = self.setup.config.station, lot or self.lot, recipe or self.recipe
@@ -108,10 +139,18 @@ class Workplace:
 
     def _use(self, recipe: Recipe) -> None:
         before, self.recipe = self.recipe, recipe
-        if recipe.method is not before.method:
-            self._build(self.procedure.calibration, self.rig)
+        if recipe is not before and (
+            recipe.method is not before.method
+            or self.calibration_hold
+            or misfit(self.setup, recipe, self._stored)
+        ):
+            self._build(self.rig)
 
-    def _build(self, calibration: Calibration, rig: Rig | None) -> None:
+    def _build(self, rig: Rig | None) -> None:
+        hold = self._unreadable or misfit_hold(self.setup, self.recipe, self._stored)
+        self.calibration_hold = hold
+        # On the config's sizes a station that holds can still sweep and be calibrated.
+        calibration = without_sizes(self._stored) if hold else self._stored
         # While the wiring stays the same, so do the connections, the bias and the homing.
         self.procedure = self.setup.procedure(self.recipe, calibration, self._clock, rig)
         if rig and rig is not self.rig:

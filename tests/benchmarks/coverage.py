@@ -19,7 +19,7 @@ from tests.support import VirtualStation
 
 SAMPLES, DRAWS = 250, 8
 # Errors that the bench makes by itself: wholly, or with this much of a gauge's.
-FROM_THE_BENCH = (".q", "sample.mu_imag")
+FROM_THE_BENCH = (".q", ".q_shape", "sample.mu_imag")
 DISPERSION = "dispersion.mu_imag"
 BENCH_GAUGE_U_MM, GAUGE_U_MM = 0.00035, 0.001
 

@@ -44,7 +44,9 @@ def test_stored_traces_go_out_as_touchstone_and_come_back_as_the_same_result(sta
     assert (tmp_path / "fit-2.png").read_bytes().startswith(b"\x89PNG")
 
     readings = line.ledger.records.record(1).detail["attempts"][0]["readings"]
-    readings |= {name: {"trace": f"{name}.s2p", "thru": 0.794} for name in ("empty", "loaded")}
+    for name in ("empty", "loaded"):
+        loss_db = line.station.place.procedure.require_thru().loss_at_db(readings[name]["f_hz"])
+        readings[name] = {"trace": f"{name}.s2p", "thru": 10 ** (-loss_db / 20)}
     (tmp_path / "readings.json").write_text(json.dumps(readings))
     (again,) = json_lines("compute", tmp_path / "readings.json")
     assert again["eps_real"] == pytest.approx(result["eps_real"], rel=1e-4)
