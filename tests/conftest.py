@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
-from firmware_host.simulator.usb_bus import UsbBus
+from firmware_host.simulator.wires.usb_bus import UsbBus
 from tests.broker import Mosquitto
 from tests.support import VirtualStation
 

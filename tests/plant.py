@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 
+from services.config.mqtt import MqttSettings
 from services.mqtt.publisher import Publisher
-from services.mqtt.settings import MqttSettings
 from services.store.database import Database
 from services.store.outbox import Outbox
 from services.store.records import Records

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from firmware_host.simulator.bench import Bench
-from firmware_host.simulator.catalogue import FIXTURES
 from firmware_host.simulator.clock import FastClock
-from firmware_host.simulator.robot import Robot
-from firmware_host.simulator.rods import VirtualRod
-from services.cli.virtual import commission, write_config
-from services.station.daemon import Daemon
+from firmware_host.simulator.fixtures.catalogue import FIXTURES
+from firmware_host.simulator.fixtures.rods import VirtualRod
+from firmware_host.simulator.line.robot import Robot
+from services.cli.virtual.scenario import commission, write_config
+from services.daemon import Daemon
 
 ROOT = Path(__file__).parent.parent
 CAVITYQC = str(Path(sys.executable).with_name("cavityqc"))

@@ -11,7 +11,6 @@ from firmware_host.calibration import Calibration
 from firmware_host.clock import Clock
 from firmware_host.drivers.ambient import AmbientSettings, Conditions, read_conditions
 from firmware_host.drivers.analyzer import Analyzer, AnalyzerSettings
-from firmware_host.drivers.attendant import Attendant
 from firmware_host.drivers.axis import Axis, AxisSettings
 from firmware_host.drivers.barcode import BarcodeReader, BarcodeSettings
 from firmware_host.drivers.detector import DetectorSettings
@@ -20,6 +19,7 @@ from firmware_host.drivers.generator import GeneratorBench, GeneratorSettings
 from firmware_host.drivers.lines import Lines, LineSettings
 from firmware_host.drivers.magnet import Magnet, MagnetSettings
 from firmware_host.drivers.pins import GpioSettings, Outputs, Pin, Pins
+from firmware_host.drivers.prompter import Attendant
 from firmware_host.errors import Fault
 from firmware_host.schema import Strict
 

@@ -7,12 +7,16 @@ from typing import Any
 from scipy.optimize import brentq
 
 from firmware_host.errors import BadInput
-from firmware_host.methods import reentrant
-from firmware_host.methods.dielectric import DielectricReadings, sample_inputs, size_inputs
-from firmware_host.methods.ferrite1 import Ferrite1Readings
-from firmware_host.methods.ferrite_rod import HoledCavity
-from firmware_host.methods.readings import Evaluation, values_of
-from firmware_host.methods.scope import Scope
+from firmware_host.methods.core.readings import Evaluation, values_of
+from firmware_host.methods.core.scope import Scope
+from firmware_host.methods.dielectric import reentrant
+from firmware_host.methods.ferrite.ferrite_1 import Ferrite1Readings
+from firmware_host.methods.ferrite.rod import HoledCavity
+from firmware_host.methods.laboratory.evaluation import (
+    DielectricReadings,
+    sample_inputs,
+    size_inputs,
+)
 from firmware_host.methods.table import METHODS
 from firmware_host.physics import rod_cavity
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY as AIR

@@ -3,29 +3,29 @@
 from dataclasses import dataclass
 from typing import Any
 
-from firmware_host.methods.cutoff import CutoffProcedure, CutoffReadings
-from firmware_host.methods.end_disc import (
+from firmware_host.methods.core.procedure import Procedure
+from firmware_host.methods.core.readings import Readings
+from firmware_host.methods.dielectric.cutoff import CutoffProcedure, CutoffReadings
+from firmware_host.methods.dielectric.fixed_length import (
     FixedFrequencyProcedure,
     FixedFrequencyReadings,
     FixedLengthProcedure,
     FixedLengthReadings,
 )
-from firmware_host.methods.ferrite1 import Ferrite1Procedure, Ferrite1Readings
-from firmware_host.methods.ferrite2 import Ferrite2Readings
-from firmware_host.methods.ferrite2_bench import Ferrite2Procedure
-from firmware_host.methods.line import (
+from firmware_host.methods.dielectric.plates import PlatesProcedure, PlatesReadings
+from firmware_host.methods.dielectric.reentrant import ReentrantProcedure, ReentrantReadings
+from firmware_host.methods.dielectric.split import SplitProcedure, SplitReadings
+from firmware_host.methods.dielectric.te_rod import TeRodProcedure, TeRodReadings
+from firmware_host.methods.dielectric.tm_rod import TmRodProcedure, TmRodReadings
+from firmware_host.methods.ferrite.ferrite_1 import Ferrite1Procedure, Ferrite1Readings
+from firmware_host.methods.ferrite.ferrite_2 import Ferrite2Readings
+from firmware_host.methods.ferrite.second_cavity import Ferrite2Procedure
+from firmware_host.methods.laboratory.plane_wave import (
     CoaxialProcedure,
     CoaxialReadings,
     OpticalProcedure,
     OpticalReadings,
 )
-from firmware_host.methods.plates import PlatesProcedure, PlatesReadings
-from firmware_host.methods.procedure import Procedure
-from firmware_host.methods.readings import Readings
-from firmware_host.methods.reentrant import ReentrantProcedure, ReentrantReadings
-from firmware_host.methods.split import SplitProcedure, SplitReadings
-from firmware_host.methods.te_rod import TeRodProcedure, TeRodReadings
-from firmware_host.methods.tm_rod import TmRodProcedure, TmRodReadings
 
 
 @dataclass(frozen=True)

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from firmware_host.clock import Clock
-from firmware_host.simulator import generator, supply
-from firmware_host.simulator.analyzer import MODELS, VirtualAnalyzer
-from firmware_host.simulator.catalogue import FIXTURES
-from firmware_host.simulator.fixture import Surroundings
-from firmware_host.simulator.header import Header
-from firmware_host.simulator.instrument import ScpiInstrument
-from firmware_host.simulator.loopback import scpi_talker, serving
+from firmware_host.simulator.fixtures.catalogue import FIXTURES
+from firmware_host.simulator.fixtures.fixture import Surroundings
+from firmware_host.simulator.fixtures.played import PlayedFixture, PlayedPath, RecordedBench
+from firmware_host.simulator.instruments import generator, supply
+from firmware_host.simulator.instruments.analyzer import MODELS, VirtualAnalyzer
+from firmware_host.simulator.instruments.scpi import ScpiInstrument
+from firmware_host.simulator.instruments.serial_devices import Terminal, VirtualGauge
+from firmware_host.simulator.line.scripts import Scheduler, Script
 from firmware_host.simulator.path import Ports, SignalPath
-from firmware_host.simulator.played import PlayedFixture, PlayedPath, RecordedBench
 from firmware_host.simulator.room import Room
-from firmware_host.simulator.scripts import Scheduler, Script
-from firmware_host.simulator.serial_devices import Terminal, VirtualGauge
-from firmware_host.simulator.usb_bus import UsbBus, UsbDevice
+from firmware_host.simulator.wires.header import Header
+from firmware_host.simulator.wires.loopback import scpi_talker, serving
+from firmware_host.simulator.wires.usb_bus import UsbBus, UsbDevice
 
 HANDSHAKE_PINS = {
     "part_present": 17,

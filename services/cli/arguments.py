@@ -109,7 +109,7 @@ def build_parser() -> Parser:
 
 
 def _add_bench_commands(command: Callable[..., Parser]) -> None:
-    demo = command("demo", "demo:demo", "run the real daemon on the virtual bench")
+    demo = command("demo", "virtual.demo:demo", "run the real daemon on the virtual bench")
     demo.add_argument("--rods", type=whole_number(0), default=20, help="samples to measure (20)")
     demo.add_argument("--fast", action="store_true", help="skip the bench's waiting")
     demo.add_argument("--state-dir", type=Path, help="default: a new temporary directory")
@@ -117,7 +117,7 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
     demo.add_argument("--sparkplug", action="store_true", help="publish Sparkplug B too")
     demo.add_argument("--web", type=whole_number(0, 65535), metavar="PORT", help="0: a free one")
 
-    simulate = command("simulate", "simulate:simulate", "serve the virtual bench to `run`")
+    simulate = command("simulate", "virtual.simulate:simulate", "serve the virtual bench to `run`")
     simulate.add_argument("folder", type=Path, nargs="?", default=Path("bench"), help="(bench)")
     simulate.add_argument("--broker", type=host_and_port, help="HOST:PORT to put in the config")
     simulate.add_argument("--manual", action="store_true", help="no robot and no calibration")
@@ -135,20 +135,20 @@ def _add_bench_commands(command: Callable[..., Parser]) -> None:
         bench.add_argument("--config", type=Path, help="with --play: the recorded bench's config")
         bench.add_argument("--faults", action="store_true", help="inject faults at random")
 
-    run = command("run", "run:run", "run the daemon")
+    run = command("run", "station.run:run", "run the daemon")
     run.add_argument("--config", type=Path, default=DEFAULT_CONFIG, help=f"({DEFAULT_CONFIG})")
 
-    init = command("init", "setup:init", "write a commented example config and recipes")
+    init = command("init", "station.config:init", "write a commented example config and recipes")
     init.add_argument("folder", type=Path, nargs="?", default=Path(), help="default: here")
     init.add_argument("--method", type=str.lower, default="ferrite-1", help=METHOD_HELP)
 
 
 def _add_offline_commands(command: Callable[..., Parser]) -> None:
-    compute = command("compute", "compute:compute", "turn files of readings into results")
+    compute = command("compute", "offline.compute:compute", "turn files of readings into results")
     compute.add_argument("files", type=Path, nargs="+", metavar="FILE", help="JSON or TOML")
     compute.add_argument("--budget", action="store_true", help="print the budget too")
 
-    fit = command("fit", "fit:fit", "fit the resonance in trace files")
+    fit = command("fit", "offline.fit:fit", "fit the resonance in trace files")
     fit.add_argument("files", type=Path, nargs="+", metavar="FILE", help="Touchstone or columns")
     fit.add_argument("--near", type=positive, metavar="HZ", help="default: the tallest peak")
     fit.add_argument("--thru", type=positive, default=1.0, metavar="MAGNITUDE", help="linear (1)")
@@ -156,72 +156,89 @@ def _add_offline_commands(command: Callable[..., Parser]) -> None:
     fit.add_argument("--columns", help="of f, re, im, mag, db, deg, rad and -, such as f,db,deg")
     fit.add_argument("--plot", type=Path, metavar="FILE", help="data, fit and residual")
 
-    plan = command("plan", "plan:plan", "find the methods and sizes that suit a material")
+    plan = command("plan", "offline.plan:plan", "find the methods and sizes that suit a material")
     plan.add_argument("--eps", type=positive, required=True, help="its rough ε′")
     plan.add_argument("--tan-delta", type=positive, required=True)
     plan.add_argument("--frequency", type=positive, required=True, metavar="HZ")
     plan.add_argument("--method", type=str.lower, help="default: all")
 
-    schema = command("schema", "setup:schema", "print the JSON Schema of an MQTT topic")
+    schema = command("schema", "station.config:schema", "print the JSON Schema of an MQTT topic")
     topics = ["result", "latest", "status", "stats", "alarm", "telemetry", "cmd", "reply"]
     schema.add_argument("topic", type=str.lower, choices=topics)
 
-    precision = command("precision", "precision:precision", "s_r and s_R by ISO 5725-2")
+    precision = command("precision", "offline.precision:precision", "s_r and s_R by ISO 5725-2")
     precision.add_argument("sources", type=Path, nargs="+", help="state directories or exports")
 
 
 def _add_control_commands(command: Callable[..., Parser]) -> None:
-    command("status", "control:status", "show the station's state and alarms", True)
-    command("watch", "control:watch", "follow results, state and alarms live", True)
-    command("pause", "control:pause", "take no more samples", True)
-    command("resume", "control:resume", "take samples again", True)
-    measure = command("measure", "control:measure", "measure the sample in the cavity", True)
+    command("status", "station.status:status", "show the station's state and alarms", True)
+    command("watch", "station.status:watch", "follow results, state and alarms live", True)
+    command("pause", "station.status:pause", "take no more samples", True)
+    command("resume", "station.status:resume", "take samples again", True)
+    measure = command("measure", "station.status:measure", "measure the sample in the cavity", True)
     measure.add_argument("sample_id", nargs="?", help="default: the barcode reader's")
     measure.add_argument("--reference", action="store_true", help="it is the reference sample")
     measure.add_argument("--size", type=size, action="append", default=[], metavar="KEY=MM")
-    command("continue", "control:confirm", "confirm the step that the station waits for", True)
-    home = command("home", "motion:home", "home the axes, and reset an emergency stop", True)
-    move = command("move", "motion:move", "move an axis to a position", True)
-    jog = command("jog", "motion:jog", "move an axis by a distance", True)
+    command(
+        "continue", "station.status:confirm", "confirm the step that the station waits for", True
+    )
+    home = command(
+        "home", "station.motion:home", "home the axes, and reset an emergency stop", True
+    )
+    move = command("move", "station.motion:move", "move an axis to a position", True)
+    jog = command("jog", "station.motion:jog", "move an axis by a distance", True)
     for motion in (move, jog):
         motion.add_argument("mm", type=quantity, help="from home, towards the sample")
     for motion in (home, move, jog):
         motion.add_argument("--axis", type=str.lower, choices=["piston", "plunger"])
-    screws = command("screws", "motion:screws", "a live aid for the E110 cavity's screws", True)
+    screws = command(
+        "screws", "station.motion:screws", "a live aid for the E110 cavity's screws", True
+    )
     screws.add_argument("--once", action="store_true")
-    command("lot", "control:lot", "show or set the lot", True).add_argument("name", nargs="?")
-    recipe = command("recipe", "control:recipe", "list the recipes or choose one", True)
+    command("lot", "station.status:lot", "show or set the lot", True).add_argument(
+        "name", nargs="?"
+    )
+    recipe = command("recipe", "station.status:recipe", "list the recipes or choose one", True)
     recipe.add_argument("name", nargs="?")
-    acknowledge = command("acknowledge", "control:acknowledge", "acknowledge an alarm", True)
+    acknowledge = command("acknowledge", "station.status:acknowledge", "acknowledge an alarm", True)
     acknowledge.add_argument("alarm", type=str.lower, help="its code, as `status` shows it")
-    config = command("config", "setup:config", "check the config, or reload it", True)
+    config = command("config", "station.config:config", "check the config, or reload it", True)
     config.add_argument("action", choices=["check", "reload"])
-    calibrate = command("calibrate", "calibrate:calibrate", "calibrate, step by step", True)
+    calibrate = command("calibrate", "station.calibrate:calibrate", "calibrate, step by step", True)
     calibrate.add_argument(
         "step", nargs="?", choices=["thru", "empty", "hole", "cavity", "screw", "walls"]
     )
     calibrate.add_argument("--yes", action="store_true", help="the bench is ready for this step")
-    stored = command("calibration", "calibration:calibration", "show or undo calibration", True)
+    stored = command(
+        "calibration", "station.calibration:calibration", "show or undo calibration", True
+    )
     stored.add_argument(
         "action", nargs="?", type=str.lower, choices=["show", "drop", "revert"], default="show"
     )
     stored.add_argument("target", nargs="?", metavar="STEP|REVISION", help="to drop, or go back to")
-    sweep = command("sweep", "sweep:sweep", "draw the band, list its peaks, and record it", True)
+    sweep = command(
+        "sweep", "station.sweep:sweep", "draw the band, list its peaks, and record it", True
+    )
     sweep.add_argument("--start", type=positive, metavar="HZ", help="default: the band's")
     sweep.add_argument("--stop", type=positive, metavar="HZ", help="default: the band's")
     sweep.add_argument("--output", type=Path, metavar="FILE", help="Touchstone, such as band.s2p")
     sweep.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf")
     sweep.add_argument("--live", action="store_true", help="sweep again and again, until Ctrl-C")
-    doctor = command("doctor", "doctor:doctor", "check everything, and name each fix", True)
+    doctor = command("doctor", "station.doctor:doctor", "check everything, and name each fix", True)
     doctor.add_argument("--support", type=Path, metavar="FILE", help="write a support file")
-    command("safe-state", "run:safe_state", "zero the magnet and the lines, with no daemon", True)
+    command(
+        "safe-state",
+        "station.run:safe_state",
+        "zero the magnet and the lines, with no daemon",
+        True,
+    )
 
 
 def _add_record_commands(command: Callable[..., Parser]) -> None:
-    results = command("results", "records:results", "list the newest results", True)
+    results = command("results", "stored.revise:results", "list the newest results", True)
     results.add_argument("--last", type=whole_number(1), default=20, help="how many (20)")
     results.add_argument("--suspect", action="store_true", help="all that a failed check doubts")
-    export = command("export", "export:export", "write the stored results", True)
+    export = command("export", "stored.listing:export", "write the stored results", True)
     export.add_argument(
         "--format", type=str.lower, choices=["jsonl", "csv", "csv-ru"], default="jsonl"
     )
@@ -232,27 +249,29 @@ def _add_record_commands(command: Callable[..., Parser]) -> None:
         verdicts = ["PASS", "FAIL", "MARGINAL", "INVALID"]
         listing.add_argument("--verdict", type=str.upper, choices=verdicts)
 
-    show = command("show", "show:show", "one record, with its budget and its curve", True)
+    show = command("show", "stored.show:show", "one record, with its budget and its curve", True)
     show.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
-    report = command("report", "report:report", "one HTML file for a sample or a lot", True)
+    report = command("report", "stored.report:report", "one HTML file for a sample or a lot", True)
     subject = report.add_mutually_exclusive_group()
     subject.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
     subject.add_argument("--lot")
     report.add_argument("--language", type=str.lower, choices=["en", "ru"], default="en")
     report.add_argument("--output", type=Path, default=Path("report.html"), help="(report.html)")
-    trace = command("trace", "show:trace", "write a stored trace as Touchstone", True)
+    trace = command("trace", "stored.show:trace", "write a stored trace as Touchstone", True)
     trace.add_argument("key", nargs="?", help="a seq, an id or a sample id; default: the newest")
     trace.add_argument("--name", help="such as empty, loaded or `loaded 2`; default: the last")
     trace.add_argument("--output", type=Path, metavar="FILE.s2p", help="default: standard output")
-    recompute = command("recompute", "records:recompute", "add a revision to results", True)
+    recompute = command("recompute", "stored.revise:recompute", "add a revision to results", True)
     recompute.add_argument("--current-calibration", action="store_true", help="use today's sizes")
     recompute.add_argument("--note", default="", help="why")
-    replay = command("replay", "records:replay", "send results to MQTT again", True)
+    replay = command("replay", "stored.revise:replay", "send results to MQTT again", True)
     for ranged in (recompute, replay):
         ranged.add_argument("first", type=whole_number(1), help="the first seq")
         ranged.add_argument("last", type=whole_number(1), nargs="?", help="default: the first")
 
-    backup = command("backup", "records:backup", "copy results and calibration to a file", True)
+    backup = command(
+        "backup", "stored.revise:backup", "copy results and calibration to a file", True
+    )
     backup.add_argument("file", type=Path)
-    restore = command("restore", "records:restore", "rebuild the database", True)
+    restore = command("restore", "stored.revise:restore", "rebuild the database", True)
     restore.add_argument("file", type=Path, nargs="?", help="a backup; without one it salvages")

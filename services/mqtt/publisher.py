@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from firmware_host.errors import Fault
+from services.config.mqtt import MqttSettings
 from services.mqtt.delivery import WINDOW, Delivery
 from services.mqtt.link import GOODBYE_S, Link
 from services.mqtt.session import Session, Will
-from services.mqtt.settings import MqttSettings
 from services.store.database import Database, to_json
 from services.store.outbox import Outbox
 

@@ -5,8 +5,8 @@ import ssl
 from paho.mqtt.client import Client
 
 from firmware_host.errors import BadInput, Fault
-from firmware_host.text import read_text
-from services.mqtt.settings import MqttSettings
+from firmware_host.files.text import read_text
+from services.config.mqtt import MqttSettings
 
 MAX_PASSWORD_BYTES = 4096
 

@@ -18,8 +18,8 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from firmware_host.errors import Fault
+from services.config.mqtt import MqttSettings
 from services.mqtt.security import secure, tls_fault
-from services.mqtt.settings import MqttSettings
 
 CONNECT_TIMEOUT_S = 5.0
 UNSUPPORTED_PROTOCOL = 132

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from firmware_host.errors import Fault
+from services.config.mqtt import MqttSettings, SparkplugSettings
 from services.mqtt.link import GOODBYE_S, Link
 from services.mqtt.schema import field_kinds
 from services.mqtt.session import Session, Will
-from services.mqtt.settings import MqttSettings, SparkplugSettings
 from services.mqtt.sparkplug_codec import REBIRTH, Metric, asks_for_rebirth, encode
 from services.store.database import Database
 from services.store.outbox import Outbox

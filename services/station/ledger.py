@@ -6,12 +6,12 @@ from typing import Any
 
 from firmware_host.clock import Clock
 from firmware_host.errors import BadInput, Fault, Problem
+from services.config.recipe import Recipe
+from services.config.setup import Setup
 from services.mqtt.link import Link
 from services.mqtt.publisher import Publisher
 from services.mqtt.sparkplug import EdgeNode
-from services.station.config import Setup
-from services.station.recipe import Recipe
-from services.station.statistics import Tally
+from services.quality.tally import Tally
 from services.store.database import Database, to_json
 from services.store.outbox import Outbox
 from services.store.records import Json, Record, Records, Selection

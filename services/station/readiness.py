@@ -2,8 +2,8 @@
 
 from firmware_host.clock import Clock
 from firmware_host.errors import Fault
-from services.station.assurance import Assurance
-from services.station.workplace import Workplace
+from services.quality.reference import Assurance
+from services.station.equipment import Workplace
 
 IDLE_CHECK_S = 10.0
 # With a sample in the way the empty cavity may be overdue, but not by more than this factor.

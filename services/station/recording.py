@@ -5,13 +5,13 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-from firmware_host.methods.procedure import Procedure
-from services.station.host import Host
-from services.station.inspection import Inspection, resonance_details
-from services.station.recipe import Recipe
-from services.station.result import Result
+from firmware_host.methods.core.procedure import Procedure
+from services.config.recipe import Recipe
+from services.health.host import Host
+from services.quality.inspection import Inspection, resonance_details
+from services.records.result import Result
+from services.records.traces import pack_traces
 from services.store.records import Record
-from services.store.traces import pack_traces
 
 SOFTWARE = f"cavityqc {version('cavityqc')}"
 MAX_DURATION_S = 300.0

@@ -4,19 +4,19 @@ import logging
 from collections.abc import Callable
 
 from firmware_host.clock import Clock
-from firmware_host.drivers.attendant import Attendant
+from firmware_host.drivers.prompter import Attendant
 from firmware_host.errors import BadInput, Fault, Problem
-from services.station.alarms import Alarms
-from services.station.assurance import Assurance
-from services.station.config import Setup, checked_label
-from services.station.health import Health, require_disk_space
-from services.station.inspection import Inspection, inspect
+from services.config.setup import Setup, checked_label
+from services.health.alarms import Alarms
+from services.health.rounds import Health, require_disk_space
+from services.quality.inspection import Inspection, inspect
+from services.quality.reference import Assurance
+from services.quality.tally import Tally
+from services.quality.verdict import SYMBOLS
+from services.station.equipment import Workplace
 from services.station.ledger import Ledger
 from services.station.readiness import Readiness
 from services.station.recording import make_record
-from services.station.statistics import Tally
-from services.station.verdict import SYMBOLS
-from services.station.workplace import Workplace
 from services.store.records import Json
 
 log = logging.getLogger(__name__)

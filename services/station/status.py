@@ -1,6 +1,6 @@
 """What the station says about itself, on MQTT and on the control socket."""
 
-from services.station.calibration_steps import possible_steps
+from services.calibration.steps import possible_steps
 from services.station.recording import SOFTWARE
 from services.station.station import Station
 from services.store.records import Json

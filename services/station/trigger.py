@@ -3,8 +3,8 @@
 from typing import Any
 
 from firmware_host.errors import Fault
-from firmware_host.methods.ferrite_bench import RodProcedure
-from firmware_host.methods.procedure import Procedure
+from firmware_host.methods.core.procedure import Procedure
+from firmware_host.methods.ferrite.rod_mode import RodProcedure
 
 SETTLE_S = 0.5
 SEAT_WAIT_S, SEAT_POLL_S = 0.5, 0.02

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from firmware_host.methods.table import METHODS
-from services.store.traces import main_trace
+from services.records.traces import main_trace
 from services.web import charts
 from services.web.russian import to_russian
 

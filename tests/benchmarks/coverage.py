@@ -10,11 +10,11 @@ from unittest import mock
 
 import numpy as np
 
-from firmware_host.methods import readings
+from firmware_host.methods.core import readings
 from firmware_host.methods.table import METHODS
 from firmware_host.physics.uncertainty import Rectangular, propagate
-from firmware_host.simulator.ferrite_cavity import transverse
-from firmware_host.simulator.robot import Robot
+from firmware_host.simulator.fixtures.ferrite_cavity import transverse
+from firmware_host.simulator.line.robot import Robot
 from tests.support import VirtualStation
 
 SAMPLES, DRAWS = 250, 8

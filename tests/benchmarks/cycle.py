@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from firmware_host.simulator.robot import Robot
+from firmware_host.simulator.line.robot import Robot
 from services.store.database import Database
 from services.store.records import Records, Selection
 from tests.benchmarks.marker import marker

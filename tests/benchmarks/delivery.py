@@ -8,7 +8,7 @@ from itertools import repeat
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from firmware_host.simulator.robot import Robot
+from firmware_host.simulator.line.robot import Robot
 from services.store.database import to_json
 from tests.broker import Mosquitto
 from tests.plant import copy_of, run_plant

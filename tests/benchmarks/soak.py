@@ -3,8 +3,8 @@
 import time
 from itertools import cycle, islice
 
-from firmware_host.simulator.faults import Faults
-from firmware_host.simulator.robot import Robot
+from firmware_host.simulator.line.faults import Faults
+from firmware_host.simulator.line.robot import Robot
 from tests.benchmarks.two_processes import served_station, usage
 from tests.broker import Mosquitto
 

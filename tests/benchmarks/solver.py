@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_host.physics.holed_mesh import Shape
 from firmware_host.physics.rod_cavity import solve_permittivity, trim_to_empty
-from firmware_host.simulator.mode_matching import HoledCylinder
+from firmware_host.simulator.solvers.mode_matching import HoledCylinder
 
 RODS, AIR = 100, 1.0006
 

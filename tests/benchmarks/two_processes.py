@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from firmware_host.clock import Clock
+from services.cli.station import run
 
 
 class SharedClock(Clock):
@@ -47,11 +48,11 @@ def usage(pid):
 @contextmanager
 def served_station(folder, broker, fast, before_start):
     """Yields the bench, the set-up and the daemon's process."""
-    from firmware_host.drivers.attendant import Attendant
+    from firmware_host.drivers.prompter import Attendant
     from firmware_host.simulator.bench import Bench
-    from services.cli.virtual import commission, write_config
+    from services.cli.virtual.scenario import commission, write_config
+    from services.station.equipment import Workplace
     from services.station.ledger import Ledger
-    from services.station.workplace import Workplace
 
     (folder / "clock").write_bytes(bytes(8))
     clock = SharedClock(folder / "clock") if fast else Clock()
@@ -76,7 +77,6 @@ def served_station(folder, broker, fast, before_start):
 
 def main(config, clock_file=None):
     """`cavityqc run`, but for the choice of clock."""
-    from services.cli import run
 
     if clock_file:
         run.Clock = lambda: SharedClock(clock_file)

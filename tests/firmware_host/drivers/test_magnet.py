@@ -4,7 +4,7 @@ from firmware_host.drivers.magnet import Magnet, MagnetSettings
 from firmware_host.errors import BadInput, Fault
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock
-from firmware_host.simulator.supply import field_a_per_cm
+from firmware_host.simulator.instruments.supply import field_a_per_cm
 
 
 @pytest.fixture

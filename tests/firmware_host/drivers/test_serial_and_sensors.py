@@ -9,8 +9,8 @@ from firmware_host.drivers.barcode import BarcodeReader, BarcodeSettings
 from firmware_host.drivers.gauge import Gauge, GaugeSettings
 from firmware_host.errors import Fault
 from firmware_host.simulator.clock import FastClock
+from firmware_host.simulator.instruments.serial_devices import Terminal
 from firmware_host.simulator.room import BME280, DS18B20, Room
-from firmware_host.simulator.serial_devices import Terminal
 from tests.support import wait_for
 
 GOOD = b"01A+0001.590\r"

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from firmware_host.errors import BadInput
 from firmware_host.physics.uncertainty import coverage_factor, propagate
-from services.validation import parse_readings
+from services.config.validation import parse_readings
 from tests.support import vectors
 
 CASES = {case["name"]: case["input"] for case in vectors()}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from firmware_host.errors import BadInput
 from firmware_host.methods.table import METHODS
-from services.validation import parse_readings
+from services.config.validation import parse_readings
 from tests.support import vectors
 
 CASES = {case["name"]: case for case in vectors()}

@@ -10,8 +10,8 @@ from firmware_host.physics.plates import Plates
 from firmware_host.physics.spectrum import modes_below
 from firmware_host.physics.te_rod import TeRodCavity
 from firmware_host.physics.waves import ModeName, wavenumber_per_mm
-from firmware_host.simulator.cylinders import Stack, families
-from firmware_host.simulator.fixture import HZ_PER_WAVENUMBER, SOLVED_AIR
+from firmware_host.simulator.fixtures.cylinders import Stack, families
+from firmware_host.simulator.fixtures.fixture import HZ_PER_WAVENUMBER, SOLVED_AIR
 
 
 @pytest.mark.parametrize(

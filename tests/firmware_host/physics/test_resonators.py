@@ -12,9 +12,9 @@ from firmware_host.physics.spectrum import size_from_spectrum
 from firmware_host.physics.split_gap import GappedCavity
 from firmware_host.physics.te_rod import TeRodCavity
 from firmware_host.physics.waves import J1_ZEROS, frequency_hz
-from firmware_host.simulator.cylinders import Stack, gap_modes
-from firmware_host.simulator.fixture import SOLVED_AIR as AIR
-from firmware_host.simulator.rod_fixtures import h0_modes
+from firmware_host.simulator.fixtures.cylinders import Stack, gap_modes
+from firmware_host.simulator.fixtures.fixture import SOLVED_AIR as AIR
+from firmware_host.simulator.fixtures.rod_fixtures import h0_modes
 
 
 def log_floats(low, high):

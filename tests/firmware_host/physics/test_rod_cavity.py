@@ -9,7 +9,7 @@ from firmware_host.physics.closed_cavity import ClosedCavity
 from firmware_host.physics.holed_mesh import Shape
 from firmware_host.physics.rod_cavity import solve_permittivity
 from firmware_host.physics.waves import frequency_hz
-from firmware_host.simulator.mode_matching import HoledCylinder
+from firmware_host.simulator.solvers.mode_matching import HoledCylinder
 
 
 @given(

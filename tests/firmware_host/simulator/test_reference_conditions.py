@@ -4,8 +4,8 @@ import pytest
 from firmware_host.drivers.analyzer import Analyzer, AnalyzerSettings
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock
-from firmware_host.simulator.mode_matching import HoledCylinder
 from firmware_host.simulator.path import Ports
+from firmware_host.simulator.solvers.mode_matching import HoledCylinder
 from tests.support import vectors
 
 HOLED = [case for case in vectors("ferrite-1") if case["input"]["cavity"]["hole_diameter_mm"]]

@@ -8,7 +8,7 @@ import skrf
 
 from firmware_host.methods.planning import plan
 from firmware_host.methods.table import METHODS
-from services.station.precision import cochran_limit, grubbs_limit, precision
+from services.quality.precision import cochran_limit, grubbs_limit, precision
 from tests.support import GOOD_ROD, cavityqc, json_lines, shared_trace, vectors
 
 

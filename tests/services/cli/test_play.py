@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from firmware_host.simulator.rods import VirtualRod
+from firmware_host.simulator.fixtures.rods import VirtualRod
 from tests.support import ROOT, background, cavityqc, json_lines, wait_for
 
 # ε′, by Max Gattringer (massmog/split-cylinder-software).

@@ -11,9 +11,9 @@ import tomllib
 import pytest
 
 from firmware_host.errors import Problem
-from services.control_socket import NoDaemon, ask
-from services.station.doctor import usb_rights
-from services.station.host import under_voltage
+from services.control.client import NoDaemon, ask
+from services.health.doctor import usb_rights
+from services.health.host import under_voltage
 from tests.support import GOOD_ROD, background, cavityqc, json_lines, wait_for
 
 

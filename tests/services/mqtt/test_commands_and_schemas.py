@@ -5,8 +5,8 @@ from datetime import timedelta
 import jsonschema
 import pytest
 
+from services.control.remote import ARGUMENTS
 from services.mqtt.schema import SCHEMAS, load_schema
-from services.station.remote import ARGUMENTS
 from tests.support import GOOD_ROD, ROOT, wait_for
 
 

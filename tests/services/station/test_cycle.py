@@ -5,11 +5,11 @@ from statistics import fmean
 import pytest
 
 from firmware_host.errors import BadInput
-from firmware_host.simulator import ferrite_cavity
-from firmware_host.simulator.faults import Faults
-from firmware_host.simulator.robot import Robot
-from firmware_host.simulator.rods import REFERENCE_ROD
-from services.validation import parse_readings
+from firmware_host.simulator.fixtures import ferrite_cavity
+from firmware_host.simulator.fixtures.rods import REFERENCE_ROD
+from firmware_host.simulator.line.faults import Faults
+from firmware_host.simulator.line.robot import Robot
+from services.config.validation import parse_readings
 from tests.support import GOOD_ROD
 
 
@@ -334,7 +334,7 @@ def test_a_refused_reload_holds_and_never_uses_the_old_limits(station):
 
 def test_a_clock_jump_is_announced_and_disturbs_no_schedule(station, monkeypatch, tmp_path):
     (mark := tmp_path / "synchronized").touch()
-    monkeypatch.setattr("services.station.host.SYNC_MARK", mark)
+    monkeypatch.setattr("services.health.host.SYNC_MARK", mark)
     line = station()
     (before,) = line.feed(GOOD_ROD)
     empty = line.station.place.procedure.empty

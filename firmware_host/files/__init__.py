@@ -1,0 +1,1 @@
+"""Reading what people and other programs have written: text, tables and traces."""

@@ -1,0 +1,59 @@
+"""`te-rod`: GOST R 8.623-2015 §12. A rod stands on the axis of an H₀₁ₚ cylinder."""
+
+import math
+from dataclasses import replace
+from typing import Any, Literal
+
+from firmware_host.errors import BadInput
+from firmware_host.methods.core.readings import Values
+from firmware_host.methods.core.scope import Scope, range_flags
+from firmware_host.methods.laboratory.cylinder import SPLIT_CAVITIES, trimmed_cylinder
+from firmware_host.methods.laboratory.evaluation import Cylinder, DielectricReadings, Geometry, Pin
+from firmware_host.methods.laboratory.procedure import DielectricProcedure
+from firmware_host.physics.te_rod import TeRodCavity
+from firmware_host.physics.waves import Mode
+
+
+class RodCylinder(Cylinder):
+    m: Literal[1] = 1
+
+
+class TeRodReadings(DielectricReadings):
+    scope = Scope((7, 15), (1.2, 20), (3e-5, 1e-2), ((20, 1),), 3e-5)
+    no_root = "A rod lowers the frequency: check p, and that `empty` and `loaded` are not swapped"
+
+    cavity: RodCylinder
+    sample: Pin
+
+    @classmethod
+    def check_sizes(cls, cavity: Cylinder, sample: Pin) -> None:
+        if sample.diameter_mm > 0.9 * cavity.diameter_mm:
+            raise BadInput("The rod is as wide as the cavity", "Check both diameters")
+
+    @classmethod
+    def geometry(cls, cavity: Cylinder, values: Values) -> Geometry:
+        length_mm, air = values["cavity.length_mm"], values["air_permittivity"]
+        radius_mm, bare = trimmed_cylinder(values, length_mm, 1, cavity.p)
+        return replace(
+            bare, resonator=TeRodCavity(radius_mm, length_mm, values["sample.diameter_mm"] / 2, air)
+        )
+
+    @classmethod
+    def design(cls, eps: float, f_hz: float) -> dict[str, Any]:
+        """A rod thick enough to move the resonance by a few per cent."""
+        diameter_mm, length_mm, *_ = next(row for row in SPLIT_CAVITIES if f_hz <= row[-1] * 1e9)
+        rod_mm = min(max(0.24 * diameter_mm / math.sqrt(math.sqrt(eps - 1) * eps**0.25), 3), 13)
+        return {
+            "cavity": {"diameter_mm": diameter_mm, "length_mm": length_mm},
+            "sample": {"diameter_mm": rod_mm},
+            "modes": [(1, p) for p in range(1, 5)],
+        }
+
+    def remarks(self, values: Values, mode: Mode) -> tuple[list[str], dict[str, float | None]]:
+        return range_flags("the rod's diameter", self.sample.diameter_mm, 3, 13, " mm"), {}
+
+
+class TeRodProcedure(DielectricProcedure):
+    name = "te-rod"
+    readings = TeRodReadings
+    turn = "Turn the rod by a quarter, and seat it on the lower lid again"

@@ -1,0 +1,79 @@
+"""`ferrite-1`: GOST R 71432-2024 §4, for rods with little magnetic loss."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from firmware_host.methods.core.quantities import PercentU
+from firmware_host.methods.core.readings import Evaluation, Values, values_of
+from firmware_host.methods.ferrite.rod import Rod, RodReadings, rod_mode, solve_rod
+from firmware_host.methods.ferrite.rod_mode import RodProcedure
+from firmware_host.physics.ferrite import transverse_permeability
+from firmware_host.physics.uncertainty import rectangular
+from firmware_host.resonance.meter import Evidence
+
+MAX_MU_IMAG = 1e-3
+
+
+class Ferrite1Rod(Rod):
+    mu_perp: float | None = Field(None, ge=0.1, le=10)
+    mu_perp_u_percent: PercentU = rectangular(5.0)
+    magnetisation_a_per_cm: float | None = Field(None, gt=0, le=6000)
+    mu_imag_max: float | None = Field(None, ge=0, le=0.1)
+
+    @model_validator(mode="after")
+    def _has_permeability(self) -> Self:
+        if self.mu_perp is None and None in (self.magnetisation_a_per_cm, self.bias_a_per_cm):
+            raise ValueError("give mu_perp, or magnetisation_a_per_cm with bias_a_per_cm")
+        return self
+
+    def permeability(self, f_hz: float) -> float:
+        return self.mu_perp or transverse_permeability(
+            f_hz, self.magnetisation_a_per_cm or 0, self.bias_a_per_cm or 0
+        )
+
+
+class Ferrite1Readings(RodReadings):
+    sample: Ferrite1Rod
+
+    def evaluate(self) -> Evaluation:
+        rod = self.sample
+        mu_perp = rod.permeability(self.loaded.f_hz)
+        bound = MAX_MU_IMAG if rod.mu_imag_max is None else rod.mu_imag_max
+        inputs = self.rod_inputs() | {
+            "sample.mu_perp": (mu_perp, mu_perp * rod.mu_perp_u_percent / 100),
+            # The method takes the magnetic loss as zero; all that is known is its bound.
+            "sample.mu_imag": (0.0, rectangular(bound)),
+        }
+        values = values_of(inputs)
+        flags = self.geometry_flags(values)
+        budget = self.budget(_model, inputs)
+        mode = rod_mode(values, mu_perp)
+        if_all_magnetic = budget.tan_delta * mode.electric_share / mode.magnetic_share * mu_perp
+        possible = if_all_magnetic if rod.mu_imag_max is None else min(bound, if_all_magnetic)
+        if possible > MAX_MU_IMAG:
+            flags.append(
+                f"the rod may be too lossy magnetically for ferrite-1: μ″ could be up to "
+                f"{possible:.2g}, and tan δ too high. Use ferrite-2, or bound sample.mu_imag_max"
+            )
+        extras = {
+            "eps_real_standard": self.standard_value(values, mu_perp),
+            "mu_perp_real": mu_perp,
+        }
+        return Evaluation(budget, (*flags, *self.result_flags(budget)), extras)
+
+
+def _model(values: Values) -> tuple[float, float]:
+    return solve_rod(values, values["sample.mu_perp"], values["sample.mu_imag"])
+
+
+class Ferrite1Procedure(RodProcedure[Ferrite1Rod]):
+    name = "ferrite-1"
+
+    def check(self, sample: Ferrite1Rod) -> None:
+        super().check(sample)
+        for f_hz in self.rig.band_hz:
+            sample.permeability(f_hz)
+
+    def measure(self, sample: Ferrite1Rod, evidence: Evidence) -> Ferrite1Readings:
+        return Ferrite1Readings(method=self.name, **self.read_rod(sample, evidence))

@@ -1,0 +1,1 @@
+"""What the methods in `dielectric` share: one evaluation, one procedure, and the piston."""

@@ -1,0 +1,1 @@
+"""What happens around the bench: the robot, and the faults."""

@@ -1,0 +1,1 @@
+"""What joins the virtual bench to a station: USB, sockets and the GPIO header."""

@@ -1,0 +1,1 @@
+"""The calibration steps, the search for the empty cavity, and the stored revisions."""

@@ -1,0 +1,103 @@
+"""The stored calibration held against the config, and the ways to undo it."""
+
+from pathlib import Path
+
+from firmware_host.calibration import Calibration, Measured
+from firmware_host.clock import Clock
+from firmware_host.errors import BadInput, Fault
+from services.calibration.revisions import load_calibration
+from services.config.recipe import Recipe
+from services.config.setup import Setup
+
+CAVITY_SOURCE, WALLS_SOURCE = "annex Б.1", "annex Д"
+REVERT = "go back with `cavityqc calibration revert REVISION`"
+
+
+def read_stored(state_dir: Path) -> tuple[Calibration, Fault | None]:
+    """An unreadable file counts as no calibration, with the reason to hold."""
+    try:
+        return load_calibration(state_dir), None
+    except (BadInput, OSError) as error:
+        why = error.cause if isinstance(error, BadInput) else str(error)
+        remedy = f"Run `cavityqc calibrate`, or {REVERT}"
+        return Calibration(), Fault(
+            "calibration", f"The stored calibration cannot be read: {why}", remedy
+        )
+
+
+def misfit(setup: Setup, recipe: Recipe, calibration: Calibration) -> str | None:
+    """Why the station cannot run the recipe, or its reference, with these calibrated sizes."""
+    if not calibration.cavity:
+        return None
+    reference = setup.config.reference
+    try:
+        for each in (recipe, *([setup.recipes[reference.recipe.lower()]] if reference else [])):
+            setup.procedure(each, calibration, Clock()).check(each.sample)
+    # A model that is given absurd sizes may fail before it can refuse them.
+    except (ValueError, ArithmeticError) as error:
+        why = error.cause if isinstance(error, BadInput) else str(error)
+        sizes = ", ".join(f"{key} = {step.value:.6g}" for key, step in calibration.cavity.items())
+        why = why.removeprefix(f"{setup.path}: ")
+        return f"recipe {recipe.name!r} cannot run with the calibrated {sizes}: {why}"
+    return None
+
+
+def misfit_hold(setup: Setup, recipe: Recipe, calibration: Calibration) -> Fault | None:
+    if not (why := misfit(setup, recipe, calibration)):
+        return None
+    steps = sorted({step_of(key, measured) for key, measured in calibration.cavity.items()})
+    drops = " and ".join(f"`cavityqc calibration drop {step}`" for step in steps)
+    return Fault(
+        "calibration",
+        f"Revision {calibration.revision} of the calibration does not fit the config: {why}",
+        f"Run {drops}, or {REVERT}",
+    )
+
+
+def overruled(setup: Setup, calibration: Calibration, before: Setup | None = None) -> list[str]:
+    """A sentence for each key of [cavity] that has no effect; with `before`, if edited."""
+    given, earlier = (
+        {key.lower(): value for key, value in each.config.cavity.items()} if each else {}
+        for each in (setup, before)
+    )
+    return [
+        f"The calibrated cavity.{key} of {measured.value:.6g} overrules the config's {given[key]}. "
+        f"To use the config's, run `cavityqc calibration drop {step_of(key, measured)}`."
+        for key, measured in calibration.cavity.items()
+        if key in given and given[key] not in (measured.value, earlier.get(key))
+    ]
+
+
+def step_of(key: str, measured: Measured) -> str:
+    if key.startswith(("hole_", "square_")):
+        return "hole"
+    return "walls" if measured.source == WALLS_SOURCE else "cavity"
+
+
+def steps_in(calibration: Calibration) -> list[str]:
+    sized = {step_of(key, measured) for key, measured in calibration.cavity.items()}
+    whole = {"thru": calibration.thru, "screw": calibration.screws, "empty": calibration.empty}
+    order = ("thru", "cavity", "screw", "empty", "walls", "hole")
+    return [step for step in order if step in sized or whole.get(step)]
+
+
+def without_sizes(calibration: Calibration) -> Calibration:
+    return calibration.model_copy(update={"cavity": {}, "skin_depths": ()})
+
+
+def without_step(calibration: Calibration, step: str) -> Calibration:
+    """What was measured against the step goes with it."""
+    if step not in (stored := steps_in(calibration)):
+        raise BadInput(
+            f"The calibration holds no step {step[:40]!r}",
+            f"It holds {', '.join(stored) or 'none'}",
+        )
+    sizes = {key: m for key, m in calibration.cavity.items() if step_of(key, m) != step}
+    cleared: dict[str, dict[str, object]] = {
+        "thru": {"thru": None, "empty": None},
+        "cavity": {"screws": {}},
+        "screw": {"screws": {}},
+        "empty": {"empty": None},
+        "walls": {"skin_depths": ()},
+    }
+    return calibration.model_copy(update={"cavity": sizes} | cleared.get(step, {}))

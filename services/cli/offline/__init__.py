@@ -1,0 +1,1 @@
+"""Commands that need no station: they work on files and numbers."""

@@ -1,0 +1,122 @@
+"""`calibration`: show what is stored, drop a step, or go back to a revision."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from firmware_host.calibration import Calibration
+from firmware_host.errors import BadInput
+from services.calibration.review import (
+    misfit_hold,
+    overruled,
+    read_stored,
+    step_of,
+    steps_in,
+)
+from services.calibration.revisions import kept_revisions, load_revision
+from services.calibration.undo import drop_step, revert_to
+from services.cli.output import say
+from services.cli.station.status import request
+from services.cli.target import config_path, state_dir
+from services.config.recipe import Recipe
+from services.config.setup import Setup, load_setup
+from services.control.client import NoDaemon, ask
+from services.disk import locked_state
+
+
+def calibration(args: Namespace) -> None:
+    folder, target = state_dir(args), (args.target or "").strip().lower()
+    if args.action == "show" and not target:
+        _show(args)
+    elif args.action == "drop" and target:
+        answer = _change(args, "drop", lambda: drop_step(folder, target), step=target)
+        say(args, answer, f"Dropped {' and '.join(answer['dropped'])}. {_now(answer)}")
+    elif args.action == "revert" and target.isascii() and target.isdigit() and len(target) < 10:
+        number = int(target)
+        answer = _change(
+            args, "revert", lambda: revert_to(folder, number, _in_use(args)), revision=number
+        )
+        say(args, answer, f"Went back to revision {number}. {_now(answer)}")
+    else:
+        raise BadInput(
+            f"`calibration {f'{args.action} {target[:40]}'.strip()}` is not a whole command",
+            "Write `calibration show`, `calibration drop STEP` or `calibration revert NUMBER`",
+        )
+
+
+def _now(answer: dict[str, Any]) -> str:
+    steps = ", ".join(answer["steps"]) or "no step"
+    return f"Revision {answer['calibration_revision']} is in force, with {steps}."
+
+
+def _change(
+    args: Namespace, command: str, by_itself: Callable[[], dict[str, Any]], **arguments: Any
+) -> dict[str, Any]:
+    if not (folder := state_dir(args)).is_dir():
+        raise BadInput(f"{folder} holds no calibration", "Check --config or --state-dir")
+    try:
+        return request(args, command, **arguments)
+    except NoDaemon:
+        with locked_state(folder):
+            return by_itself()
+
+
+def _in_use(args: Namespace) -> tuple[Setup, Recipe] | None:
+    """None without a valid config: a calibration can be undone all the same."""
+    try:
+        setup = load_setup(config_path(args))
+        name = setup.config.station.recipe
+        with suppress(NoDaemon):
+            name = ask(setup.state_dir, "status")["recipe"]
+        return setup, setup.recipe(name)
+    except BadInput:
+        return None
+
+
+def _rows(stored: Calibration) -> list[str]:
+    rows: list[tuple[str, Any, str]] = []
+    if thru := stored.thru:
+        span = f"{thru.start_hz / 1e9:g} to {thru.stop_hz / 1e9:g} GHz"
+        loss = f"{min(thru.loss_db):.2f} to {max(thru.loss_db):.2f} dB"
+        rows.append(("thru", thru, f"{loss} over {span}, with {thru.instrument}"))
+    for key, measured in stored.cavity.items():
+        rows.append((step_of(key, measured), measured, f"cavity.{key} = {measured.value:.6g}"))
+    for axis, screw in stored.screws.items():
+        rows.append(("screw", screw, f"the {axis}, at {len(screw.positions_mm)} positions"))
+    if empty := stored.empty:
+        figures = f"loaded Q {empty.q_loaded:.0f}, {empty.insertion_loss_db:.2f} dB"
+        rows.append(("empty", empty, f"{empty.f_hz / 1e6:.3f} MHz, {figures}"))
+    return [
+        f"  {step:<7}{taken.time:%Y-%m-%d}, due {taken.due:%Y-%m-%d}  {words}"
+        for step, taken, words in rows
+    ]
+
+
+def _show(args: Namespace) -> None:
+    folder, in_use = state_dir(args), _in_use(args)
+    stored, problem = read_stored(folder)
+    notes = overruled(in_use[0], stored) if in_use else []
+    problem = problem or (misfit_hold(*in_use, stored) if in_use else None)
+    history: dict[int, list[str] | None] = {}
+    for number in kept_revisions(folder):
+        history[number] = None
+        with suppress(BadInput):
+            history[number] = steps_in(load_revision(folder, number))
+    heading = f"Revision {stored.revision}" if stored.revision else "No calibration"
+    lines = [f"{heading} is in force in {folder}.", *_rows(stored), *notes]
+    lines += [str(problem)] if problem else []
+    lines += ["Revisions:"] if history else []
+    lines += [
+        f"  {number:>3}  {'unreadable' if steps is None else ', '.join(steps) or 'no step'}"
+        for number, steps in history.items()
+    ]
+    answer = {
+        "calibration": stored.model_dump(mode="json"),
+        "calibration_revision": stored.revision,
+        "steps": steps_in(stored),
+        "overruled": notes,
+        "problem": problem and str(problem),
+        "revisions": [{"revision": number, "steps": steps} for number, steps in history.items()],
+    }
+    say(args, answer, "\n".join(lines))

@@ -1,0 +1,1 @@
+"""Commands on the stored results. They work with or without a daemon."""

@@ -1,0 +1,89 @@
+"""A recipe: what the sample is, and the limits that it must meet."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from firmware_host.errors import BadInput
+from firmware_host.files.toml_json import read_table
+from firmware_host.methods.table import METHODS, Method
+from firmware_host.schema import Strict, one_of, suggestion
+from services.config.validation import validate
+from services.store.database import to_json
+
+
+class Limits(Strict):
+    eps_real_min: float | None = Field(None, ge=1, le=1000)
+    eps_real_max: float | None = Field(None, ge=1, le=1000)
+    tan_delta_max: float | None = Field(None, gt=0, le=1)
+    guard_band: float = Field(1.0, ge=0, le=5)
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        low, high = self.eps_real_min, self.eps_real_max
+        if low is None and high is None and self.tan_delta_max is None:
+            raise ValueError("give at least one of eps_real_min, eps_real_max and tan_delta_max")
+        if low and high and low >= high:
+            raise ValueError("eps_real_min must be below eps_real_max")
+        return self
+
+    def bounds(self) -> dict[str, tuple[float | None, float | None]]:
+        return {
+            "eps_real": (self.eps_real_min, self.eps_real_max),
+            "tan_delta": (None, self.tan_delta_max),
+        }
+
+
+class Retest(Strict):
+    on: tuple[Literal["MARGINAL", "FAIL", "INVALID"], ...] = ()
+    times: int = Field(1, ge=1, le=5)
+
+
+class RecipeFile(Strict):
+    format: Literal[1] = 1
+    method: Annotated[str, one_of(METHODS)]
+    description: str = Field("", max_length=500)
+    sample: dict[str, Any]
+    limits: Limits
+    retest: Retest = Field(default_factory=Retest)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    version: str
+    """A digest of every setting. Comments and layout do not change it."""
+    file: RecipeFile
+    sample: Any
+    document: dict[str, Any]
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.file.method]
+
+    def checked_sizes(self, typed: dict[str, Any]) -> dict[str, float]:
+        """Sizes of one sample that somebody has measured and typed."""
+        given = self.sample.model_dump(exclude_none=True)
+        valid = [key for key in given if key.endswith("_mm")]
+        for key in typed.keys() - valid:
+            alike = [name for name in valid if ("_u_" in name) == ("_u_" in key)]
+            raise BadInput(f"{key[:40]} is no size of this sample", suggestion(key, alike or valid))
+        sample = validate(type(self.sample), given | typed, "--size")
+        return {key: getattr(sample, key) for key in typed}
+
+
+def load_recipe(path: Path) -> Recipe:
+    return recipe_of(path.stem.lower(), read_table(path), path)
+
+
+def recipe_of(name: str, table: dict[str, Any], path: Path) -> Recipe:
+    file = validate(RecipeFile, table, path)
+    sample = validate(METHODS[file.method].sample, file.sample, path, "sample")
+    settings = file.model_dump(mode="json", exclude={"description"}, exclude_unset=True)
+    settings["sample"] = sample.model_dump(mode="json", exclude_unset=True)
+    version = hashlib.sha256(to_json(settings).encode()).hexdigest()[:12]
+    document = file.model_dump(mode="json") | {"sample": sample.model_dump(mode="json")}
+    return Recipe(name, version, file, sample, {"name": name, "version": version} | document)

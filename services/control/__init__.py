@@ -1,0 +1,1 @@
+"""How a running station is asked: the command queue, its socket, and MQTT."""

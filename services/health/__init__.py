@@ -1,0 +1,1 @@
+"""Alarms, the slow checks, `doctor`, and the computer under the station."""

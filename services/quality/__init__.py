@@ -1,0 +1,1 @@
+"""Verdicts, statistics, the reference check, and results that are doubted or revised."""

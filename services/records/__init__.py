@@ -1,0 +1,1 @@
+"""What the station stores and publishes, as typed records."""
