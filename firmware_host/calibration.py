@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import AwareDatetime, Field, model_validator
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
 
@@ -34,7 +34,7 @@ class Thru(Step):
     def loss_at_db(self, f_hz: float) -> float:
         if not self.start_hz <= f_hz <= self.stop_hz:
             raise Fault(
-                "calibration",
+                Code.CALIBRATION,
                 f"The thru reference does not cover {f_hz / 1e9:.3f} GHz",
                 "Run `cavityqc calibrate thru`",
             )

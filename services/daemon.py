@@ -8,21 +8,19 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from firmware_host.clock import Clock
-from firmware_host.drivers.prompter import Attendant
+from firmware_host.drivers.prompter import Prompter
 from firmware_host.errors import Fault
 from services.config.setup import Setup
-from services.control.commands import Desk
+from services.control.queue import CommandQueue
 from services.control.remote import serve_remote
 from services.control.server import control_socket
 from services.health.host import Systemd
-from services.station.ledger import Ledger
+from services.records.status import BriefStatus, Status
+from services.station.cycle import Cycle
 from services.station.station import Station
-from services.station.status import full_status, summary
-from services.store.records import Json
 from services.web.server import serving_screen
 
 log = logging.getLogger(__name__)
-DRAIN_PATIENCE_S = 3.0
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT)
 
 
@@ -45,33 +43,33 @@ class Daemon:
         self._clock, self._systemd = clock, Systemd(clock)
         self._pulse_s = time.monotonic()
         self.screen_url: str | None = None
-        self.ledger = Ledger(setup, clock)
-        self.attendant = Attendant(self._pulse)
-        self.attendant.on_prompt = self._report
-        self.station = Station(setup, self.ledger, clock, self.attendant)
-        self.station.on_state = self._report
-        self.desk = Desk(self.station)
+        self.prompter = Prompter(self._pulse)
+        self.station = Station(setup, clock, self.prompter)
+        self.prompter.on_prompt = self.station.handshake.on_change = self._report
+        self._cycle = Cycle(self.station)
+        self.commands = CommandQueue(self._cycle)
         self.on_prompt: Callable[[str], None] = lambda text: log.info("Waiting: %s.", text)
-        self._reported: Json = {}
+        self._reported: BriefStatus | None = None
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        station, setup = self.station, self.station.equipment.setup
         with ExitStack() as stack:
-            stack.callback(self.ledger.database.close)
+            stack.enter_context(station.store)
             # With a damaged database the station still starts, holds, and can be reached.
             with suppress(Fault):
-                self.station.open_books()
+                station.recall()
             self._report()
-            for link in self.ledger.links.values():
+            for link in station.announcer.links.values():
                 link.start()
                 stack.callback(link.stop)
-            stack.callback(self._drain)
-            stack.callback(self.ledger.save_or_log)
-            stack.enter_context(control_socket(self.station, self.desk, self.status))
-            if web := self.station.place.setup.config.web:
-                screen = serving_screen(web, self.station.place.setup.state_dir, self.status)
+            stack.callback(station.announcer.drain)
+            stack.callback(station.filing.store_or_log)
+            stack.enter_context(control_socket(station, self.commands, self.status))
+            if web := setup.config.web:
+                screen = serving_screen(web, setup.state_dir, self.status)
                 self.screen_url = stack.enter_context(screen)
-            stack.callback(lambda: self.station.place.rig.close())
+            stack.callback(lambda: station.equipment.rig.close())
             stack.callback(self._systemd.notify, "STOPPING=1")
             self._systemd.notify("READY=1")
             yield
@@ -79,37 +77,24 @@ class Daemon:
     def run_until(self, finished: Callable[[], bool]) -> None:
         while not finished():
             self._pulse()
-            self.desk.serve()
-            serve_remote(self.station, self.desk)
-            self.station.step()
-            self._clock.sleep(self.station.place.trigger.poll_s)
+            self.commands.serve()
+            serve_remote(self.station, self.commands)
+            self._cycle.step()
+            self._report()
+            self._clock.sleep(self.station.equipment.trigger.poll_s)
+
+    def status(self) -> Status:
+        return self.station.status(silent_s=time.monotonic() - self._pulse_s)
 
     def _pulse(self) -> None:
         self._pulse_s = time.monotonic()
         self._systemd.feed_watchdog()
 
-    def status(self) -> Json:
-        return full_status(self.station) | {"silent_s": time.monotonic() - self._pulse_s}
-
     def _report(self) -> None:
-        status = summary(self.station)
-        if status != self._reported:
-            if status["prompt"] and status["prompt"] != self._reported.get("prompt"):
-                self.on_prompt(status["prompt"])
-            self._reported = status
-            self.ledger.offer("status", status)
-            self._systemd.notify(f"STATUS={status['state']} {status['alarms']}")
-
-    def _drain(self) -> None:
-        """Wait for the outbox for as long as it shrinks. The network runs on real time."""
-        for link in self.ledger.links.values():
-            link.hurry()
-        deadline_s, before = time.monotonic() + DRAIN_PATIENCE_S, None
-        with suppress(Fault):
-            while (depth := self.ledger.backlog()) and time.monotonic() < deadline_s:
-                if before and depth < before:
-                    deadline_s = time.monotonic() + DRAIN_PATIENCE_S
-                before = depth
-                time.sleep(0.02)
-            if depth:
-                log.warning("%d messages wait in the outbox for a broker.", depth)
+        before, now = self._reported, self.station.summary()
+        if now != before:
+            if now.prompt and now.prompt != (before and before.prompt):
+                self.on_prompt(now.prompt)
+            self._reported = now
+            self.station.announcer.offer("status", now.wire())
+            self._systemd.notify(f"STATUS={now.state} {now.alarms}")

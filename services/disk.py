@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def locked_state(state_dir: Path) -> Iterator[None]:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise Fault(
-                "daemon",
+                Code.DAEMON,
                 f"A cavityqc daemon is already running on {state_dir}",
                 "Stop it first (`sudo systemctl stop cavityqc`), or use another state directory",
             ) from None

@@ -3,19 +3,17 @@
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from dataclasses import replace
 
 from services.config.mqtt import MqttSettings
 from services.mqtt.publisher import Publisher
-from services.store.database import Database
-from services.store.outbox import Outbox
-from services.store.records import Records
+from services.store.store import Store
 from tests.support import wait_for
 
 
 def copy_of(record, seq, **changes):
-    return replace(record, result=record.result | {"seq": seq, "id": str(uuid.uuid4())} | changes)
+    changes |= {"seq": seq, "id": str(uuid.uuid4())}
+    return replace(record, result=record.result.model_copy(update=changes))
 
 
 def run_plant(folder, broker, record, stations, results_each):
@@ -25,18 +23,17 @@ def run_plant(folder, broker, record, stations, results_each):
 
     def work(name):
         (folder / name).mkdir()
-        with closing(Database(folder / name, create=True)) as database:
-            records = Records(database)
-            records.set_state("station", name)
+        with Store(folder / name, create=True) as store:
+            store.claim_for(name)
             publisher = Publisher(
                 MqttSettings(host="127.0.0.1", port=broker.port), folder / name, {"station": name}
             )
             publisher.start()
             for seq in range(1, results_each + 1):
-                records.append(copy_of(record, seq, station=name), {})
+                store.records.append(copy_of(record, seq, station=name), {})
                 publisher.wake()
                 time.sleep(0.1)
-            wait_for(lambda: Outbox(database).depth() == 0, 120)
+            wait_for(lambda: store.outbox.depth() == 0, 120)
             publisher.stop()
 
     with ThreadPoolExecutor(stations) as pool:

@@ -12,8 +12,10 @@ from firmware_host.simulator.clock import FastClock
 from firmware_host.simulator.fixtures.catalogue import FIXTURES
 from firmware_host.simulator.fixtures.rods import VirtualRod
 from firmware_host.simulator.line.robot import Robot
+from services.cli.options import Address
 from services.cli.virtual.scenario import commission, write_config
 from services.daemon import Daemon
+from services.store.records import Selection
 
 ROOT = Path(__file__).parent.parent
 CAVITYQC = str(Path(sys.executable).with_name("cavityqc"))
@@ -102,13 +104,13 @@ class VirtualStation:
             merged = config.pop(name, {}) | (changes or {})
             if changes is not None:
                 config[name] = {key: value for key, value in merged.items() if value is not None}
-        address = self._broker and ("127.0.0.1", self._broker.port)
+        address = self._broker and Address("127.0.0.1", self._broker.port)
         self.setup = write_config(self.folder, self.method, config, config.pop("station"), address)
         self.state_dir = self.setup.state_dir
         self.state_dir.mkdir(exist_ok=True)
         self.start()
         if self._calibrated:
-            commission(self.bench, self.station.place)
+            commission(self.bench, self.equipment)
         return self
 
     def __exit__(self, *_):
@@ -117,8 +119,9 @@ class VirtualStation:
 
     def start(self):
         self.daemon = Daemon(self.setup, self.clock)
-        self.station, self.ledger = self.daemon.station, self.daemon.ledger
-        self.ledger.listeners.append(self.results.append)
+        self.station, self.store = self.daemon.station, self.daemon.station.store
+        self.equipment = self.station.equipment
+        self.station.filing.listeners.append(lambda result: self.results.append(result.wire()))
         self._running.enter_context(self.daemon.running())
 
     def stop(self):
@@ -129,7 +132,7 @@ class VirtualStation:
 
         def finished():
             self.bench.scheduler.advance()
-            assert self.clock.monotonic_s() < deadline_s, (self.station.state, self.alarms)
+            assert self.clock.monotonic_s() < deadline_s, (self.state, self.alarms)
             return bool(condition())
 
         self.daemon.run_until(finished)
@@ -139,7 +142,7 @@ class VirtualStation:
         self.run_until(lambda: self.clock.monotonic_s() >= end_s, duration_s + 60)
 
     def until_state(self, state):
-        self.run_until(lambda: self.station.state == state)
+        self.run_until(lambda: self.state == state)
 
     def feed(self, *rods):
         """Have the robot put these through, and return their results."""
@@ -148,14 +151,29 @@ class VirtualStation:
         return self.results[before:]
 
     def command(self, name, /, **arguments):
-        answer = self.daemon.desk.submit(name, arguments)
+        answer = self.daemon.commands.submit(name, arguments)
         self.run_until(answer.done)
         return answer.result()
 
     @property
     def alarms(self):
-        return self.station.alarms.active
+        return {alarm.code: alarm.wire() for alarm in self.station.alarms.status()}
+
+    @property
+    def state(self):
+        return self.station.handshake.state.word
+
+    @property
+    def apparatus(self):
+        return self.equipment.procedure.apparatus
+
+    def record(self, seq):
+        """As `show --json` gives it."""
+        return self.store.records.record(seq).wire()
+
+    def stored_results(self):
+        return [result.wire() for result in self.store.records.results(Selection())]
 
     @property
     def lines(self):
-        return {line for line, high in self.station.place.rig.lines.levels() if high}
+        return {line for line, high in self.equipment.rig.lines.levels() if high}

@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from firmware_host.errors import Code
+from services.station.states import State
 from tests.support import ROOT, cavityqc
 
 METHODS_PAGE = (ROOT / "docs/methods.md").read_text()
@@ -41,3 +43,15 @@ def test_links(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), (name, anchor)
+
+
+def test_the_troubleshooting_page_explains_every_code_and_no_other():
+    page = (ROOT / "docs/troubleshooting.md").read_text()
+    first_cells = re.findall(r"(?m)^\| (`[^|]*) \|", page)
+    assert set(re.findall(r"`([^`]*)`", " ".join(first_cells))) == set(Code)
+
+
+def test_the_architecture_page_has_the_table_of_states():
+    page = (ROOT / "docs/architecture.md").read_text()
+    for state in State:
+        assert f"| `{state.name}` | {state.word} | {', '.join(state.lines)} |" in page

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
@@ -36,6 +37,10 @@ class Conditions:
         if t is None or humidity is None or pressure is None:
             return STANDARD_AIR_PERMITTIVITY, ASSUMED_AIR_U
         return air_permittivity(t, humidity, pressure), MEASURED_AIR_U
+
+    def readings(self) -> dict[str, Any]:
+        """As the keys of a result."""
+        return {name: value for name, value in vars(self).items() if name != "lost_sensors"}
 
     def warming_since_k(self, earlier: "Conditions") -> float | None:
         """By a sensor that worked both times; the probe on the cavity comes first."""

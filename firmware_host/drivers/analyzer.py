@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from firmware_host.drivers.dialects import DIALECTS, Dialect
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
+from firmware_host.errors import Code
 from firmware_host.resonance.source import STEP_TOLERANCE_DB, Law, Trace
 from firmware_host.schema import one_of
 
@@ -41,7 +42,7 @@ class Analyzer:
 
     def __init__(self, settings: AnalyzerSettings, band_hz: tuple[float, float]) -> None:
         self._settings, self._band_hz = settings, band_hz
-        self._link = ScpiLink("analyzer", settings, self._set_up)
+        self._link = ScpiLink(Code.ANALYZER, settings, self._set_up)
         self._dialect: Dialect
         self._at_fixed_frequency = False
 

@@ -15,7 +15,7 @@ from firmware_host.calibration import Screw
 from firmware_host.clock import Clock
 from firmware_host.drivers.gauge import Gauge, GaugeSettings
 from firmware_host.drivers.pins import Pin, Pins, close_devices, gpio_faults
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.schema import Strict
 
@@ -56,7 +56,7 @@ class AxisSettings(Strict):
 class Axis:
     def __init__(
         self,
-        name: str,
+        name: Code,
         settings: AxisSettings,
         pins: Pins,
         clock: Clock,
@@ -67,7 +67,7 @@ class Axis:
         self._pins, self._clock, self._pulse = pins, clock, pulse
         self._emergency_stop = is_stopped
         self._step_mm = settings.step_um / 1000
-        self._gauge = Gauge(f"{name} gauge", settings.gauge) if settings.gauge else None
+        self._gauge = Gauge(Code(f"{name} gauge"), settings.gauge) if settings.gauge else None
         self._devices: dict[str, Any] = {}
         self._steps: int | None = None
         self._gauge_at_home_mm = 0.0

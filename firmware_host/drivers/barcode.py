@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from firmware_host.clock import Clock
 from firmware_host.drivers.serial_port import SerialPort, SerialSettings
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 
 MAX_CODE_LENGTH = 128
 
@@ -29,7 +29,7 @@ class BarcodeSettings(SerialSettings):
 class BarcodeReader:
     def __init__(self, settings: BarcodeSettings, clock: Clock) -> None:
         self._settings, self._clock = settings, clock
-        self._port = SerialPort("barcode reader", settings)
+        self._port = SerialPort(Code.BARCODE_READER, settings)
         self._partial = b""
         self._id_scan: tuple[str, float] | None = None
         self._lot_scan: str | None = None
@@ -80,4 +80,4 @@ class BarcodeReader:
 
     @staticmethod
     def _refusal(cause: str) -> Fault:
-        return Fault("sample", cause, "Scan the sample's label, then present it again")
+        return Fault(Code.SAMPLE, cause, "Scan the sample's label, then present it again")

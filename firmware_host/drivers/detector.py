@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from firmware_host.drivers.pins import Pins, gpio_faults
 from firmware_host.drivers.scpi import Resource, ScpiLink, ScpiSettings
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
 SET_UP = {
@@ -42,7 +42,7 @@ class Detector:
         self._link = None
         if settings.resource:
             address = ScpiSettings(resource=settings.resource, timeout_s=settings.timeout_s)
-            self._link = ScpiLink("detector", address, self._set_up)
+            self._link = ScpiLink(Code.DETECTOR, address, self._set_up)
 
     def read(self, f_hz: float) -> float:
         settings = self._settings

@@ -5,7 +5,7 @@ import re
 from pydantic import Field
 
 from firmware_host.drivers.serial_port import SerialPort, SerialSettings
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 
 REPLY = re.compile(rb"0\dA([+-](?=[\d.]{8}\r)\d*\.(\d+))\r")
 # The line carries no unit, but only inches come with this many decimals.
@@ -18,7 +18,7 @@ class GaugeSettings(SerialSettings):
 
 
 class Gauge:
-    def __init__(self, name: str, settings: GaugeSettings) -> None:
+    def __init__(self, name: Code, settings: GaugeSettings) -> None:
         self._name, self.u_mm = name, settings.u_mm
         self._port = SerialPort(name, settings)
 

@@ -14,7 +14,7 @@ from firmware_host.clock import Clock
 from firmware_host.drivers.detector import Detector, DetectorSettings
 from firmware_host.drivers.pins import Outputs, Pin, Pins
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.resonance.source import STEP_TOLERANCE_DB, Law, Trace
 from firmware_host.schema import one_of
 
@@ -51,7 +51,7 @@ class GeneratorBench:
     ) -> None:
         self._settings, self._band_hz, self._clock = settings, band_hz, clock
         self._frequency, self._level, self._output = GENERATORS[settings.dialect]
-        self._link = ScpiLink("generator", settings, self._set_up)
+        self._link = ScpiLink(Code.GENERATOR, settings, self._set_up)
         self._detector = Detector(detector, pins)
         self._attenuator = Outputs(pins)
         self.step_db, self.step_tolerance_db = settings.step_db, settings.step_tolerance_db
@@ -115,7 +115,7 @@ class GeneratorBench:
             law.append((reading, level_db))
         if len(law) < 10:
             raise Fault(
-                "calibration",
+                Code.CALIBRATION,
                 "The detector does not follow the generator's level over 10 dB",
                 "Join the cables with the thru, and check generator.power_dbm and the detector",
             )
@@ -127,7 +127,7 @@ class GeneratorBench:
     ) -> Trace:
         if not law:
             raise Fault(
-                "calibration", "The detector's law is not known", "Run `cavityqc calibrate`"
+                Code.CALIBRATION, "The detector's law is not known", "Run `cavityqc calibrate`"
             )
         self._begin_sweep()
         f_hz = np.linspace(start_hz, stop_hz, points)

@@ -7,8 +7,10 @@ from pydantic import Field
 
 from firmware_host.clock import Clock
 from firmware_host.drivers.pins import Pin, Pins, close_devices, gpio_faults
+from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
+SEAT_WAIT_S, SEAT_POLL_S = 0.5, 0.02
 INPUTS = ("part_present", "seated", "confirm", "estop")
 # In the order in which they rise: a verdict stands before `done` says that it is valid.
 OUTPUTS = (
@@ -69,6 +71,20 @@ class Lines:
                     return self._steady.get(line, False)
             self._steady[line] = level
         return level
+
+    def require_seated(self) -> None:
+        """A rod half in looks like a whole rod of lower ε′, so only a sensor can tell."""
+        if not self.has("seated"):
+            return
+        for _ in range(round(SEAT_WAIT_S / SEAT_POLL_S)):
+            if self.read("seated"):
+                return
+            self._clock.sleep(SEAT_POLL_S)
+        raise Fault(
+            Code.SAMPLE,
+            "The seat sensor sees no sample at the bottom of the nest",
+            "Check the feeder and the nest, and present the sample again",
+        )
 
     def is_stopped(self) -> bool:
         """The emergency stop is a closed loop, so a cut wire stops the axes too."""

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from firmware_host.clock import Clock
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.physics.ferrite import MAX_BIAS_A_PER_CM
 from firmware_host.schema import one_of
 
@@ -76,7 +76,7 @@ class Magnet:
     def __init__(self, settings: MagnetSettings, clock: Clock, pulse: Callable[[], None]) -> None:
         self._settings, self._clock, self._pulse = settings, clock, pulse
         self._dialect = SUPPLIES[settings.dialect]
-        self._link = ScpiLink("magnet", settings, self._set_up)
+        self._link = ScpiLink(Code.MAGNET, settings, self._set_up)
         self._setpoint_a = 0.0
         self._currents, self._fields = zip(*settings.field_table, strict=True)
 
@@ -100,7 +100,7 @@ class Magnet:
         if abs(current_a * voltage_v) > MAX_POWER_W:
             self.switch_off()
             raise Fault(
-                "magnet",
+                Code.MAGNET,
                 f"The magnet drew {current_a * voltage_v:.0f} W, above 1 kW, and was switched off",
                 "Let the coil cool, and check magnet.coil_resistance_ohm",
             )

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from gpiozero import Device, GPIOZeroError, OutputDevice
 from pydantic import Field
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
 Pin = Annotated[int, Field(ge=0, le=27)]
@@ -31,7 +31,7 @@ def gpio_faults() -> Iterator[None]:
         if not isinstance(error, known) and type(error).__name__ != "error":
             raise
         raise Fault(
-            "gpio",
+            Code.GPIO,
             f"The GPIO lines cannot be used ({error})",
             "Install python3-lgpio, add this user to the gpio group, and stop other programs "
             "that hold the pins; with gpio.pigpiod, check that it runs",

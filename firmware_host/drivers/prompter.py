@@ -1,16 +1,16 @@
-"""Whoever stands by the bench, person or robot, and the supervisor that watches long work."""
+"""Asks a person or a robot for a step by hand, and shows a watchdog that long work goes on."""
 
 import threading
 from collections.abc import Callable
 
 from firmware_host.clock import Clock
 from firmware_host.drivers.lines import Lines
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 
 POLL_S = 0.05
 
 
-class Attendant:
+class Prompter:
     def __init__(self, pulse: Callable[[], None] = lambda: None) -> None:
         self.pulse = pulse
         """Long work calls this at each step that it completes, to show a watchdog progress."""
@@ -52,4 +52,4 @@ class Attendant:
         finally:
             self.prompt = None
             self.on_prompt()
-        raise Fault("attendant", f"Nobody confirmed this step: {text}", "Measure the sample again")
+        raise Fault(Code.PROMPT, f"Nobody confirmed this step: {text}", "Measure the sample again")

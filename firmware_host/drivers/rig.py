@@ -19,8 +19,8 @@ from firmware_host.drivers.generator import GeneratorBench, GeneratorSettings
 from firmware_host.drivers.lines import Lines, LineSettings
 from firmware_host.drivers.magnet import Magnet, MagnetSettings
 from firmware_host.drivers.pins import GpioSettings, Outputs, Pin, Pins
-from firmware_host.drivers.prompter import Attendant
-from firmware_host.errors import Fault
+from firmware_host.drivers.prompter import Prompter
+from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ class RigSettings(Strict):
 class Rig:
     def __init__(self, settings: RigSettings, band_hz: tuple[float, float], clock: Clock) -> None:
         self.settings, self.band_hz, self.clock = settings, band_hz, clock
-        self.attendant = Attendant()
+        self.prompter = Prompter()
         self._pins = Pins(settings.gpio)
         self._switches = Outputs(self._pins)
         self.source: Analyzer | GeneratorBench
@@ -86,11 +86,11 @@ class Rig:
             parts = settings.generator, settings.detector
             self.source = GeneratorBench(*parts, band_hz, self._pins, clock)
         self.magnet = Magnet(settings.magnet, clock, self.pulse) if settings.magnet else None
-        self.gauge = Gauge("gauge", settings.gauge) if settings.gauge else None
+        self.gauge = Gauge(Code.GAUGE, settings.gauge) if settings.gauge else None
         self.barcode = BarcodeReader(settings.barcode, clock) if settings.barcode else None
         self.lines = Lines(settings.lines, self._pins, clock)
         self.axes = {
-            name: Axis(name, axis, self._pins, clock, self.lines.is_stopped, self.pulse)
+            name: Axis(Code(name), axis, self._pins, clock, self.lines.is_stopped, self.pulse)
             for name, axis in (("piston", settings.piston), ("plunger", settings.plunger))
             if axis
         }
@@ -98,15 +98,21 @@ class Rig:
         self._conditions_due_s = -1.0
 
     def pulse(self) -> None:
-        self.attendant.pulse()
+        self.prompter.pulse()
 
     def notice_stop(self) -> bool:
         """An emergency stop that is pressed while the axes rest must hold them too."""
         halted = [axis.notice_stop() for axis in self.axes.values()]
         return any(halted)
 
+    def home_if_lost(self, axis: Axis) -> None:
+        if axis.position_mm is None:
+            if self.lines.has("confirm") and self.lines.read("confirm"):
+                axis.reset_stop()
+            axis.home()
+
     def ask(self, text: str) -> None:
-        self.attendant.ask(text, self.lines, self.clock)
+        self.prompter.ask(text, self.lines, self.clock)
 
     def adopt(self, calibration: Calibration) -> None:
         self.source.use_law(calibration.thru.detector_law if calibration.thru else ())

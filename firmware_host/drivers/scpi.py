@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
 # Above the longest reply, 1601 points as text: pyvisa-py cuts a USB reply at this size.
@@ -42,7 +42,7 @@ class ScpiSettings(Strict):
 
 
 class ScpiLink:
-    def __init__(self, name: str, settings: ScpiSettings, set_up: Callable[[], None]) -> None:
+    def __init__(self, name: Code, settings: ScpiSettings, set_up: Callable[[], None]) -> None:
         """`set_up` runs on each new connection, before the call that needed it."""
         self._name, self._settings, self._set_up = name, settings, set_up
         self._resource: Any = None

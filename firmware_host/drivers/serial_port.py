@@ -9,7 +9,7 @@ import serial
 from pydantic import Field, model_validator
 from serial.tools import list_ports
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
 
@@ -29,7 +29,7 @@ class SerialSettings(Strict):
 
 
 class SerialPort:
-    def __init__(self, name: str, settings: SerialSettings) -> None:
+    def __init__(self, name: Code, settings: SerialSettings) -> None:
         self._name, self._settings = name, settings
         self._port: serial.Serial | None = None
 

@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 from firmware_host.errors import BadInput
 from firmware_host.methods.core.readings import Evaluation, values_of
 from firmware_host.methods.core.scope import Scope
-from firmware_host.methods.dielectric import reentrant
 from firmware_host.methods.ferrite.ferrite_1 import Ferrite1Readings
 from firmware_host.methods.ferrite.rod import HoledCavity
+from firmware_host.methods.laboratory import lumped
 from firmware_host.methods.laboratory.evaluation import (
     DielectricReadings,
     sample_inputs,
@@ -84,7 +84,7 @@ def _ferrite(name: str, eps: float, tan_delta: float, f_hz: float) -> Table:
 
 def _reentrant(name: str, eps: float, tan_delta: float, f_hz: float) -> Table:
     """A 20 by 4 mm disc between touching electrodes, in a cavity with 6 pF of its own."""
-    air_pf = reentrant.EPS0_PF_PER_MM * math.pi * 20**2 / (4 * 4)
+    air_pf = lumped.EPS0_PF_PER_MM * math.pi * 20**2 / (4 * 4)
     total_pf = 6 + eps * air_pf
     loaded_q = 1 / (1 / 3000 + eps * air_pf / total_pf * tan_delta)
     return {
@@ -99,8 +99,8 @@ def plan(name: str, eps: float, tan_delta: float, f_hz: float) -> Plan:
     kind = METHODS[name].readings
     if issubclass(kind, DielectricReadings):
         scope, make_up = kind.scope, _dielectric
-    elif kind is reentrant.ReentrantReadings:
-        scope, make_up = reentrant.SCOPE, _reentrant
+    elif kind is lumped.ReentrantReadings:
+        scope, make_up = lumped.SCOPE, _reentrant
     else:
         # Both ferrite methods measure the same rod in the same first cavity.
         kind, scope, make_up = (

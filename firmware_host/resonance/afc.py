@@ -10,7 +10,7 @@ from statistics import fmean
 import numpy as np
 
 from firmware_host.clock import Clock
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.resonance.fitting import Fit
 from firmware_host.resonance.source import Source
 
@@ -26,7 +26,7 @@ MAX_LEVEL_CHANGE = 0.02
 class LockLost(Fault):
     def __init__(self, what: str) -> None:
         super().__init__(
-            "resonance",
+            Code.RESONANCE,
             f"The AFC lost the resonance: {what}",
             "Check that the sample stays at rest and the cables are tight",
         )

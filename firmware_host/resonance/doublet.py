@@ -13,7 +13,7 @@ MAX_MISFIT = 0.02
 
 
 @dataclass(frozen=True)
-class Line:
+class DoubletPeak:
     f_hz: float
     f_u_hz: float
     q_loaded: float
@@ -48,7 +48,7 @@ class _DoubletCurve:
         return weights @ basis, rows
 
 
-def fit_doublet(trace: Trace, delay_s: float) -> tuple[Line, Line]:
+def fit_doublet(trace: Trace, delay_s: float) -> tuple[DoubletPeak, DoubletPeak]:
     """The lower and the upper resonance of a complex trace whose cable delay is known."""
     centre_hz, unit_hz = float(trace.f_hz.mean()), float(np.ptp(trace.f_hz)) / 2
     scale, u = float(np.abs(trace.s21).max()), (trace.f_hz - centre_hz) / unit_hz
@@ -72,6 +72,6 @@ def fit_doublet(trace: Trace, delay_s: float) -> tuple[Line, Line]:
         q = f_hz / float(2 * half_width * unit_hz)
         amplitude = scale * float(np.hypot(*solution.parameters[4 + index : 6 + index]))
         u_q = q * float(spread[index + 1] / half_width)
-        lines.append(Line(f_hz, float(spread[index]) * unit_hz, q, u_q, amplitude))
+        lines.append(DoubletPeak(f_hz, float(spread[index]) * unit_hz, q, u_q, amplitude))
     lower, upper = sorted(lines, key=lambda line: line.f_hz)
     return lower, upper

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 from firmware_host.calibration import Thru
 from firmware_host.clock import Clock
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.resonance.afc import Afc, AfcResult
 from firmware_host.resonance.fitting import Fit
 from firmware_host.resonance.mismatch import DB_PER_NEPER, Mismatch
@@ -49,10 +48,30 @@ class Resonance:
 
 
 @dataclass
+class KeyReadings:
+    """Those that a result shows."""
+
+    f_hz: float | None = None
+    f1_hz: float | None = None
+    f2_hz: float | None = None
+    q_loaded: float | None = None
+    q_unloaded: float | None = None
+    insertion_loss_db: float | None = None
+    f_empty_hz: float | None = None
+    q_empty_unloaded: float | None = None
+    diameter_mm: float | None = None
+    side_mm: float | None = None
+    thickness_mm: float | None = None
+    length_mm: float | None = None
+    shift_mm: float | None = None
+    bias_a_per_cm: float | None = None
+
+
+@dataclass
 class Evidence:
     """All that was read for one measurement. It fills as the work goes, so a fault keeps it."""
 
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: KeyReadings = field(default_factory=KeyReadings)
     traces: dict[str, Trace] = field(default_factory=dict)
     resonances: dict[str, Resonance] = field(default_factory=dict)
     flags: list[str] = field(default_factory=list)
@@ -61,6 +80,12 @@ class Evidence:
 def coupling_db(q_loaded: float, insertion_loss_db: float) -> float:
     """1/Q_external in dB. A sample's loss leaves it alone; a bad cable seems to lower it."""
     return -insertion_loss_db - 20 * math.log10(q_loaded)
+
+
+def delay_error_db(swept: Fit, true_delay_s: float) -> float:
+    """A fit trades delay against the peak's height. This is how much too low it put the peak."""
+    excess_s = 0.0 if swept.delay_s is None else swept.delay_s - true_delay_s
+    return DB_PER_NEPER * 2 * math.pi * swept.half_width_hz * excess_s
 
 
 @dataclass(frozen=True)
@@ -74,12 +99,11 @@ class Meter:
         return -20 * math.log10(magnitude) - self.thru.loss_at_db(f_hz)
 
     def _peak_loss_db(self, swept: Fit) -> tuple[float, float]:
-        """A fit trades delay against the peak's height, so the thru's delay is put in its place."""
         loss_db = self.insertion_loss_db(swept.f_hz, swept.amplitude)
         if swept.delay_s is None:
             return loss_db, DB_PER_NEPER * swept.amplitude_u / swept.amplitude
-        db_per_s = DB_PER_NEPER * 2 * math.pi * swept.half_width_hz
-        return loss_db - db_per_s * (swept.delay_s - self.thru.delay_s), db_per_s * FEED_DELAY_U_S
+        u_db = delay_error_db(swept, swept.delay_s - FEED_DELAY_U_S)
+        return loss_db - delay_error_db(swept, self.thru.delay_s), u_db
 
     def measure(self, name: str, f_hz: float, width_hz: float, evidence: Evidence) -> Resonance:
         evidence.traces[name], swept = zoom(self.source, f_hz, width_hz)
@@ -99,14 +123,14 @@ class Meter:
         )
         if f_gap_hz > f_allowed_hz or abs(afc.q_loaded - swept.q_loaded) > q_allowed:
             raise Fault(
-                "resonance",
+                Code.RESONANCE,
                 f"The AFC (Q {afc.q_loaded:.0f} at {afc.f_hz / 1e6:.3f} MHz) and the swept fit "
                 f"(Q {swept.q_loaded:.0f} at {swept.f_hz / 1e6:.3f} MHz) disagree",
                 "Check for vibration, a loose cable, or another mode close by",
             )
         if resonance.insertion_loss_db < 1:
             raise Fault(
-                "calibration",
+                Code.CALIBRATION,
                 f"The cavity seems to pass as much as the thru: {resonance.insertion_loss_db:.1f} "
                 "dB of insertion loss",
                 "Tighten the cables and run `cavityqc calibrate thru`",

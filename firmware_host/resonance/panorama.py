@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.resonance.search import (
     SEGMENT_POINTS,
     Peak,
@@ -61,7 +61,7 @@ def look(
         try:
             _, fit = zoom(fenced, rough.f_hz, rough.width_hz)
         except Fault as fault:
-            if fault.code != "resonance":
+            if fault.code is not Code.RESONANCE:
                 raise
             seen.unfitted.append(rough)
         else:

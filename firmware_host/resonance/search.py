@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.resonance.fitting import Fit, NoResonance, fit
 from firmware_host.resonance.source import Source, Trace
 
@@ -128,7 +128,7 @@ def zoom(source: Source, f_hz: float, width_hz: float) -> tuple[Trace, Fit]:
             fitted = fit(trace.f_hz, trace.s21)
         except NoResonance as refusal:
             raise Fault(
-                "resonance",
+                Code.RESONANCE,
                 f"The peak near {f_hz / 1e9:.4f} GHz cannot be fitted. {refusal.cause}",
                 "Check that the sample is at rest and the cables are tight",
             ) from None
@@ -138,7 +138,7 @@ def zoom(source: Source, f_hz: float, width_hz: float) -> tuple[Trace, Fit]:
             return trace, fitted
         f_hz, width_hz = fitted.f_hz, 2 * fitted.half_width_hz
     raise Fault(
-        "resonance",
+        Code.RESONANCE,
         f"The peak near {f_hz / 1e9:.4f} GHz keeps moving",
         "Let the sample come to rest before it is measured",
     )

@@ -1,24 +1,12 @@
 """Find the empty cavity's mode on a bench that may not be its drawing, and say what it means."""
 
-from math import log10
-from typing import Any
-
 from firmware_host.drivers.rig import Rig
-from firmware_host.errors import Fault
-from firmware_host.methods.core.procedure import MAX_DRIFT, Procedure
+from firmware_host.errors import Code, Fault
+from firmware_host.methods.core.empty_cavity import MAX_DRIFT
+from firmware_host.methods.core.procedure import Procedure
 from firmware_host.methods.core.scope import FLAGGED_TRIM
-from firmware_host.methods.dielectric.tm_rod import TmRodProcedure
-from firmware_host.methods.ferrite.rod_mode import RodProcedure
-from firmware_host.methods.laboratory.evaluation import Cylinder
-from firmware_host.methods.laboratory.plane_wave import CoaxialProcedure, OpticalProcedure
-from firmware_host.methods.laboratory.procedure import DielectricProcedure
-from firmware_host.methods.laboratory.tuning import PistonProcedure
 from firmware_host.methods.modes.drawings import (
     Drawing,
-    E010Drawing,
-    FerriteDrawing,
-    H0Drawing,
-    LineDrawing,
     Recognition,
     q_of,
 )
@@ -28,56 +16,6 @@ from firmware_host.resonance.search import Peak
 
 # Room for the skirts of a peak at the end of its reach.
 WINDOW_REACHES = 1.3
-
-
-def is_h0_cylinder(procedure: Procedure[Any, Any]) -> bool:
-    return (
-        isinstance(procedure, DielectricProcedure)
-        and procedure.is_8_623
-        and isinstance(procedure.cavity, Cylinder)
-    )
-
-
-def present_length_mm(procedure: Procedure[Any, Any]) -> float:
-    if not isinstance(procedure, PistonProcedure):
-        return float(procedure.cavity.length_mm)
-    piston = procedure.piston
-    is_homed = piston is not None and piston.axis.position_mm is not None
-    return (
-        piston.length_mm if piston and is_homed else procedure.nominal_length_mm(procedure.sample)
-    )
-
-
-def drawing_of(procedure: Procedure[Any, Any]) -> Drawing | None:
-    """None for a fixture whose empty frequency does not follow from a size."""
-    cavity, air = procedure.cavity, procedure.rig.conditions.air[0]
-    if isinstance(procedure, RodProcedure):
-        return _ferrite_drawing(procedure)
-    if isinstance(procedure, TmRodProcedure):
-        return E010Drawing(cavity.diameter_mm, procedure.bare_empty(procedure.sample), air)
-    if isinstance(procedure, CoaxialProcedure | OpticalProcedure):
-        empty = procedure.bare_empty(procedure.sample)
-        return LineDrawing(present_length_mm(procedure), cavity.p, empty, air)
-    return h0_drawing(procedure) if is_h0_cylinder(procedure) else None
-
-
-def h0_drawing(procedure: Procedure[Any, Any]) -> H0Drawing:
-    size = procedure.cavity.diameter_mm / 2, present_length_mm(procedure)
-    return H0Drawing(size, procedure.cavity.p, procedure.rig.conditions.air[0])
-
-
-def _ferrite_drawing(procedure: RodProcedure[Any]) -> FerriteDrawing:
-    thru, (lowest_db, highest_db) = procedure.calibration.thru, procedure.insertion_loss_range_db
-
-    def has_its_loss(peak: Peak) -> bool:
-        if thru is None:
-            return False
-        # Outside the thru's span, its nearest end is good enough for this.
-        path_db = thru.loss_at_db(min(max(peak.f_hz, thru.start_hz), thru.stop_hz))
-        return bool(lowest_db <= -20 * log10(peak.magnitude) - path_db <= highest_db)
-
-    air = procedure.rig.conditions.air[0]
-    return FerriteDrawing(procedure.cavity, air, procedure.min_empty_q, has_its_loss)
 
 
 def search_widely(rig: Rig, drawing: Drawing) -> tuple[Recognition, Span]:
@@ -105,18 +43,18 @@ def search_widely(rig: Rig, drawing: Drawing) -> tuple[Recognition, Span]:
     return found, widest_hz
 
 
-def choose_empty(procedure: Procedure[Any, Any], drawing: Drawing) -> tuple[Peak, str]:
+def choose_empty(procedure: Procedure, drawing: Drawing) -> tuple[Peak, str]:
     """The peak to take for the empty mode, and any warning. Raises if it is not the drawing's."""
-    found, (low_hz, high_hz) = search_widely(procedure.rig, drawing)
+    found, (low_hz, high_hz) = search_widely(procedure.apparatus.rig, drawing)
     peak, warning = found.empty, ""
-    if isinstance(drawing, H0Drawing) and found.line is None:
+    if drawing.needs_a_line and found.line is None:
         peak = max(filter(drawing.is_near, found.meanings), key=q_of, default=None)
         warning = " Warning: no other H₀₁ₚ mode was found to confirm that it is the right one."
     absent = f"The empty cavity's resonance is not near {drawing.f_hz / 1e9:.3f} GHz"
     if peak is None:
         seen = f"no peak from {low_hz / 1e9:.2f} to {high_hz / 1e9:.2f} GHz can be {drawing.mode}"
         raise Fault(
-            "cavity",
+            Code.CAVITY,
             f"{absent}, and {seen}" + (f". {line_text(found.line)}" if found.line else ""),
             "Take out any sample, check the cables and the sizes in [cavity], and look at the "
             "band with `cavityqc sweep`",
@@ -128,7 +66,7 @@ def choose_empty(procedure: Procedure[Any, Any], drawing: Drawing) -> tuple[Peak
             absent += f" (the peak at {rival.f_hz / 1e9:.3f} GHz, with a Q of {q_of(rival):.0f}, "
             absent += "is another mode)"
         raise Fault(
-            "cavity",
+            Code.CAVITY,
             f"{absent}. There is a peak at {peak.f_hz / 1e9:.3f} GHz, which would mean {sizes}. "
             f"Its loaded Q is {q_of(peak):.0f}",
             f"Take out any sample. If the cavity was empty, {remedy}",
@@ -141,9 +79,9 @@ def choose_empty(procedure: Procedure[Any, Any], drawing: Drawing) -> tuple[Peak
     return peak, warning
 
 
-def _is_within_reach(procedure: Procedure[Any, Any], drawing: Drawing, peak: Peak) -> bool:
+def _is_within_reach(procedure: Procedure, drawing: Drawing, peak: Peak) -> bool:
     # A piston that holds the drawing's frequency must find the mode again from its drawn length.
-    if isinstance(procedure, PistonProcedure) and procedure.holds_frequency:
+    if procedure.piston and procedure.piston.holds_frequency:
         return abs(peak.f_hz / drawing.f_hz - 1) < 2 * MAX_DRIFT
     return drawing.is_near(peak)
 
@@ -153,28 +91,27 @@ def line_text(line: H0Line) -> str:
     return f"{names} fit a cylinder {2 * line.size[0]:.2f} mm wide and {line.size[1]:.2f} mm long"
 
 
-def length_key_and_mm(procedure: Procedure[Any, Any], found_mm: float) -> tuple[str, float]:
+def length_key_and_mm(procedure: Procedure, drawing: Drawing, found_mm: float) -> tuple[str, float]:
     """The key of [cavity] that a measured length corrects, and its value then."""
-    has_piston = isinstance(procedure, PistonProcedure) and procedure.piston
-    key = "length_at_home_mm" if has_piston else "length_mm"
-    return key, getattr(procedure.cavity, key) + found_mm - present_length_mm(procedure)
+    key = "length_at_home_mm" if procedure.piston else "length_mm"
+    return key, getattr(procedure.apparatus.cavity, key) + found_mm - drawing.length_mm
 
 
 def _other_sizes(
-    procedure: Procedure[Any, Any], drawing: Drawing, found: Recognition, peak: Peak
+    procedure: Procedure, drawing: Drawing, found: Recognition, peak: Peak
 ) -> tuple[str, str]:
     """In words: the sizes that the peak would mean, and how to put them in force."""
     size_mm = found.meanings[peak].size_mm or drawing.size_mm
     if drawing.size_key == "length_mm":
-        sizes = [length_key_and_mm(procedure, size_mm)]
+        sizes = [length_key_and_mm(procedure, drawing, size_mm)]
     else:
         sizes = [(drawing.size_key, size_mm)]
-        sizes += [length_key_and_mm(procedure, found.line.size[1])] if found.line else []
+        sizes += [length_key_and_mm(procedure, drawing, found.line.size[1])] if found.line else []
     words = " and ".join(
-        f"{mm:.2f} mm for cavity.{key} (now {getattr(procedure.cavity, key):g})"
+        f"{mm:.2f} mm for cavity.{key} (now {getattr(procedure.apparatus.cavity, key):g})"
         for key, mm in sizes
     )
     remedy = "correct [cavity], then run `cavityqc config reload` and `cavityqc calibrate`"
-    if any(key in procedure.calibration.cavity for key, _ in sizes):
+    if any(key in procedure.apparatus.calibration.cavity for key, _ in sizes):
         remedy = f"run `cavityqc calibration drop cavity`, {remedy}"
     return words, remedy

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from firmware_host.calibration import Calibration, Measured
 from firmware_host.clock import Clock
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from services.calibration.revisions import load_calibration
 from services.config.recipe import Recipe
 from services.config.setup import Setup
@@ -21,7 +21,7 @@ def read_stored(state_dir: Path) -> tuple[Calibration, Fault | None]:
         why = error.cause if isinstance(error, BadInput) else str(error)
         remedy = f"Run `cavityqc calibrate`, or {REVERT}"
         return Calibration(), Fault(
-            "calibration", f"The stored calibration cannot be read: {why}", remedy
+            Code.CALIBRATION, f"The stored calibration cannot be read: {why}", remedy
         )
 
 
@@ -48,10 +48,17 @@ def misfit_hold(setup: Setup, recipe: Recipe, calibration: Calibration) -> Fault
     steps = sorted({step_of(key, measured) for key, measured in calibration.cavity.items()})
     drops = " and ".join(f"`cavityqc calibration drop {step}`" for step in steps)
     return Fault(
-        "calibration",
+        Code.CALIBRATION,
         f"Revision {calibration.revision} of the calibration does not fit the config: {why}",
         f"Run {drops}, or {REVERT}",
     )
+
+
+def usable_calibration(setup: Setup, recipe: Recipe) -> tuple[Calibration, Fault | None]:
+    """The stored one; or, with the reason to hold, what of it leaves the config's sizes alone."""
+    stored, unreadable = read_stored(setup.state_dir)
+    hold = unreadable or misfit_hold(setup, recipe, stored)
+    return without_sizes(stored) if hold else stored, hold
 
 
 def overruled(setup: Setup, calibration: Calibration, before: Setup | None = None) -> list[str]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from firmware_host.calibration import Calibration
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.files.toml_json import read_table
 from services.config.validation import validate
 from services.disk import write_durably
@@ -54,7 +54,7 @@ def save_calibration(state_dir: Path, calibration: Calibration) -> Calibration:
         write_durably(state_dir / CALIBRATION_FILE, content)
     except OSError as error:
         raise Fault(
-            "store",
+            Code.STORE,
             f"The calibration cannot be saved in {state_dir} ({error.strerror})",
             "Free some space there, and calibrate again",
         ) from None

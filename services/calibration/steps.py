@@ -1,23 +1,16 @@
-"""Every calibration step, in the order to take them, and the benches that each is for."""
+"""Every calibration step, and which of them a bench has."""
 
 from collections.abc import Callable
-from typing import Any
 
-from firmware_host.methods.core.procedure import Procedure
-from firmware_host.methods.dielectric.plates import PlatesProcedure
-from firmware_host.methods.ferrite.rod_mode import RodProcedure
-from firmware_host.methods.laboratory.tuning import PistonProcedure
-from services.calibration.empty_search import is_h0_cylinder
+from firmware_host.errors import Code, Fault
+from firmware_host.methods.core.procedure import Method, Procedure
 from services.calibration.fixture import calibrate_cavity, calibrate_screw, calibrate_walls
-from services.calibration.path_and_cavity import (
-    Finding,
-    calibrate_empty,
-    calibrate_hole,
-    calibrate_thru,
-)
-from services.config.setup import Setup
+from services.calibration.path_and_cavity import calibrate_empty, calibrate_hole, calibrate_thru
+from services.calibration.review import misfit
+from services.calibration.revisions import save_calibration
+from services.calibration.run import CalibrationRun, Finding
 
-CALIBRATION_STEPS: dict[str, Callable[[Any, Setup], Finding]] = {
+STEPS: dict[str, Callable[[CalibrationRun], Finding]] = {
     "thru": calibrate_thru,
     "cavity": calibrate_cavity,
     "screw": calibrate_screw,
@@ -27,14 +20,21 @@ CALIBRATION_STEPS: dict[str, Callable[[Any, Setup], Finding]] = {
 }
 
 
-def possible_steps(procedure: Procedure[Any, Any]) -> list[str]:
-    piston = procedure.piston if isinstance(procedure, PistonProcedure) else None
-    applies = {
-        "thru": True,
-        "cavity": is_h0_cylinder(procedure),
-        "screw": is_h0_cylinder(procedure) and piston is not None and not piston.axis.has_gauge,
-        "empty": procedure.has_empty,
-        "walls": isinstance(procedure, PlatesProcedure) and procedure.cavity.p == 1,
-        "hole": isinstance(procedure, RodProcedure),
+def possible_steps(method: Method, procedure: Procedure) -> list[str]:
+    """Of those that the method declares."""
+    piston, steps = procedure.piston, method.calibration_steps
+    needless = {
+        "screw": piston is None or piston.axis.has_gauge,
+        "walls": "walls" in steps and procedure.apparatus.cavity.p != 1,
     }
-    return [step for step in CALIBRATION_STEPS if applies[step]]
+    return [step for step in steps if not needless.get(step)]
+
+
+def run_step(step: str, run: CalibrationRun) -> str:
+    """Measure, and store the outcome as a new revision if the station can run with it."""
+    calibration, words = STEPS[step](run)
+    if why := misfit(run.setup, run.recipe, calibration):
+        remedy = "Check the sizes in [cavity] and the recipe, and calibrate again"
+        raise Fault(Code.CALIBRATION, f"Nothing was stored, because {why}", remedy)
+    save_calibration(run.setup.state_dir, calibration)
+    return words

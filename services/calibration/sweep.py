@@ -9,17 +9,18 @@ import numpy as np
 from firmware_host.calibration import Thru
 from firmware_host.drivers.generator import SQUARE_LAW
 from firmware_host.errors import BadInput, Fault
-from firmware_host.methods.core.procedure import Procedure, gauged_mm
-from firmware_host.methods.ferrite.rod_mode import PLAUSIBLE_SIZE_MM, RodProcedure
+from firmware_host.methods.core.apparatus import Apparatus
+from firmware_host.methods.core.procedure import Procedure
+from firmware_host.methods.core.transcript import gauged_mm
 from firmware_host.methods.laboratory.intake import PLAUSIBLE_SIZE_SHARE
 from firmware_host.methods.modes.drawings import Drawing, Meaning, q_of
 from firmware_host.resonance.panorama import Panorama, Span, look
 from firmware_host.resonance.source import Trace
-from services.calibration.empty_search import drawing_of, line_text
+from services.calibration.empty_search import line_text
 from services.config.recipe import Recipe
 from services.config.setup import Setup
+from services.records.envelope import Json
 from services.records.traces import pack_traces
-from services.store.records import Json
 
 # For a fixture with no drawing to give its Q: a low-loss ceramic between plates reaches this.
 UNKNOWN_Q = 30_000
@@ -27,23 +28,24 @@ MIN_SPAN_HZ = 1e3
 
 
 def sweep_band(
-    procedure: Procedure[Any, Any],
+    procedure: Procedure,
     setup: Setup,
     recipe: Recipe,
     start_hz: float | None = None,
     stop_hz: float | None = None,
 ) -> Json:
-    rig, drawing = procedure.rig, drawing_of(procedure)
-    span_hz = _checked_span(procedure, start_hz, stop_hz)
+    apparatus = procedure.apparatus
+    rig, drawing = apparatus.rig, procedure.drawing()
+    span_hz = _checked_span(apparatus, start_hz, stop_hz)
     step_hz = drawing.f_hz / drawing.highest_q if drawing else math.prod(span_hz) ** 0.5 / UNKNOWN_Q
-    is_law_assumed = rig.settings.detector is not None and procedure.calibration.thru is None
+    is_law_assumed = rig.settings.detector is not None and apparatus.calibration.thru is None
     try:
         if is_law_assumed:
             rig.source.use_law(SQUARE_LAW)
         seen = look(rig.source, span_hz, step_hz, span_hz, rig.pulse)
     finally:
-        rig.adopt(procedure.calibration)
-    thru = _covering_thru(procedure, span_hz)
+        rig.adopt(apparatus.calibration)
+    thru = _covering_thru(apparatus, span_hz)
     sweeps = {str(n): _divided(sweep, thru) for n, sweep in enumerate([seen.survey, *seen.zooms])}
     notes = ["The detector's law is assumed square, so levels and Qs are rough."] * is_law_assumed
     peaks, line_notes = _listed(seen, drawing, thru)
@@ -60,15 +62,13 @@ def sweep_band(
         "drawn_size_mm": drawing and drawing.size_mm,
         "peaks": peaks,
         "notes": notes + line_notes,
-        "bench": _bench(procedure, setup, recipe),
-        "sweeps": pack_traces(sweeps),
+        "bench": _bench(apparatus, setup, recipe),
+        "sweeps": {name: trace.wire() for name, trace in pack_traces(sweeps).items()},
     }
 
 
-def _checked_span(
-    procedure: Procedure[Any, Any], start_hz: float | None, stop_hz: float | None
-) -> Span:
-    rig = procedure.rig
+def _checked_span(apparatus: Apparatus, start_hz: float | None, stop_hz: float | None) -> Span:
+    rig = apparatus.rig
     start_hz = rig.band_hz[0] if start_hz is None else start_hz
     stop_hz = rig.band_hz[1] if stop_hz is None else stop_hz
     asked = f"{start_hz / 1e9:g} to {stop_hz / 1e9:g} GHz"
@@ -88,9 +88,9 @@ def _checked_span(
     return start_hz, stop_hz
 
 
-def _covering_thru(procedure: Procedure[Any, Any], span_hz: Span) -> Thru | None:
+def _covering_thru(apparatus: Apparatus, span_hz: Span) -> Thru | None:
     try:
-        thru = procedure.require_thru()
+        thru = apparatus.require_thru()
     except Fault:
         return None
     return thru if thru.start_hz <= span_hz[0] and span_hz[1] <= thru.stop_hz else None
@@ -131,18 +131,16 @@ def _listed(
     return peaks, [f"{line_text(found.line)}."] if found and found.line else []
 
 
-def _bench(procedure: Procedure[Any, Any], setup: Setup, recipe: Recipe) -> Json:
+def _bench(apparatus: Apparatus, setup: Setup, recipe: Recipe) -> Json:
     """What it takes to play the sweep to a station of the same sizes."""
-    keys = {key.lower() for key in setup.config.cavity} | set(procedure.calibration.cavity)
+    keys = {key.lower() for key in setup.config.cavity} | set(apparatus.calibration.cavity)
     bench = {
-        "cavity": procedure.cavity.model_dump(mode="json", include=keys, exclude_none=True),
+        "cavity": apparatus.cavity.model_dump(mode="json", include=keys, exclude_none=True),
         "recipe": recipe.name,
         "recipe_file": recipe.file.model_dump(mode="json", exclude={"format"}, exclude_none=True),
     }
-    if gauge := procedure.rig.gauge:
+    if gauge := apparatus.rig.gauge:
         nominal_mm = getattr(recipe.sample, recipe.sample.size_key)
-        is_rod = isinstance(procedure, RodProcedure)
-        plausible_mm = PLAUSIBLE_SIZE_MM if is_rod else PLAUSIBLE_SIZE_SHARE * nominal_mm
         with suppress(Fault):
-            bench["size_mm"] = gauged_mm(gauge, nominal_mm, plausible_mm)
+            bench["size_mm"] = gauged_mm(gauge, nominal_mm, PLAUSIBLE_SIZE_SHARE * nominal_mm)
     return bench

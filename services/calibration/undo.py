@@ -7,7 +7,7 @@ from services.calibration.review import misfit, read_stored, steps_in, without_s
 from services.calibration.revisions import load_revision, save_calibration
 from services.config.recipe import Recipe
 from services.config.setup import Setup
-from services.store.records import Json
+from services.records.envelope import Json
 
 
 def drop_step(state_dir: Path, step: str) -> Json:

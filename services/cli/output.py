@@ -4,11 +4,13 @@ import json
 import logging
 import os
 import sys
-from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from firmware_host.measurands import Estimates, estimates_in
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
 COLOURS = {"PASS": 32, "ok": 32, "FAIL": 31, "failed": 31, "MARGINAL": 33, "INVALID": 35}
 # syslog's priorities, which journald reads from the start of a line.
 PRIORITIES = {logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
@@ -18,8 +20,8 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
 
 
-def say(args: Namespace, answer: Mapping[str, Any], text: str) -> None:
-    if args.json:
+def say(as_json: bool, answer: Mapping[str, Any], text: str) -> None:
+    if as_json:
         print(json.dumps(answer, allow_nan=False), flush=True)
         return
     text = plain(text)
@@ -47,16 +49,16 @@ def progress() -> Iterator[Any]:
         show("")
 
 
-def values_text(result: Mapping[str, Any]) -> str:
-    return (
-        f"ε′ {result['eps_real']:.3f} ± {result['eps_real_u95']:.3f}  "
-        f"tan δ {result['tan_delta']:.2e} ± {result['tan_delta_u95']:.1e}"
+def values_text(estimates: Estimates) -> str:
+    return "  ".join(
+        f"{each.symbol} {found.value:{each.form}} ± {found.u95:{each.u_form}} {each.unit}".strip()
+        for each, found in estimates.items()
     )
 
 
 def result_line(result: Mapping[str, Any]) -> str:
     parts = [f"{result['seq']:>5}", f"{result['sample_id'] or '-':<8}", f"{result['verdict']:<8}"]
-    parts += [values_text(result)] if result["eps_real"] is not None else []
+    parts += filter(None, [values_text(estimates_in(result))])
     parts += ["(played)" if result.get("played") else "(simulated)"] if result["simulated"] else []
     parts += [result["reason"]] if result["verdict"] != "PASS" else []
     return "  ".join(parts)

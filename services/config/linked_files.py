@@ -12,8 +12,10 @@ from firmware_host.files.columns import read_columns
 from firmware_host.files.text import read_text
 from firmware_host.files.toml_json import MAX_BYTES
 from firmware_host.files.traces import fit_near, read_trace
-from firmware_host.methods.core.procedure import f_and_q
-from firmware_host.resonance.doublet import fit_doublet
+from firmware_host.methods.core.transcript import f_and_q
+from firmware_host.resonance.doublet import DoubletPeak, fit_doublet
+from firmware_host.resonance.fitting import Fit
+from firmware_host.resonance.meter import delay_error_db
 from firmware_host.schema import Strict
 from services.config.validation import validate
 
@@ -68,12 +70,18 @@ def _readings(
     path = source.parent / link.trace
     try:
         trace = read_trace(path, link.unit, link.columns, lambda text: note(f"{path}: {text}"))
-        found = fit_doublet(trace, link.delay_s) if doublet else [fit_near(trace, link.near_hz)[1]]
+        found: list[tuple[DoubletPeak | Fit, float]]
+        if doublet:
+            found = [(peak, 0.0) for peak in fit_doublet(trace, link.delay_s)]
+        else:
+            _, peak = fit_near(trace, link.near_hz)
+            is_known = "delay_s" in link.model_fields_set
+            found = [(peak, delay_error_db(peak, link.delay_s) * is_known)]
     except BadInput as error:
         raise error.about(path) from None
     return [
         f_and_q(each)
-        | {"insertion_loss_db": 20 * math.log10(link.thru / each.amplitude)}
+        | {"insertion_loss_db": 20 * math.log10(link.thru / each.amplitude) - error_db}
         | {key: item for key, item in table.items() if key not in own}
-        for each in found
+        for each, error_db in found
     ]

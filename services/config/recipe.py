@@ -3,38 +3,18 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from firmware_host.errors import BadInput
 from firmware_host.files.toml_json import read_table
-from firmware_host.methods.table import METHODS, Method
+from firmware_host.methods.core.procedure import Method
+from firmware_host.methods.table import METHODS
 from firmware_host.schema import Strict, one_of, suggestion
+from services.config.limits import Limits
 from services.config.validation import validate
-from services.store.database import to_json
-
-
-class Limits(Strict):
-    eps_real_min: float | None = Field(None, ge=1, le=1000)
-    eps_real_max: float | None = Field(None, ge=1, le=1000)
-    tan_delta_max: float | None = Field(None, gt=0, le=1)
-    guard_band: float = Field(1.0, ge=0, le=5)
-
-    @model_validator(mode="after")
-    def _can_be_met(self) -> Self:
-        low, high = self.eps_real_min, self.eps_real_max
-        if low is None and high is None and self.tan_delta_max is None:
-            raise ValueError("give at least one of eps_real_min, eps_real_max and tan_delta_max")
-        if low and high and low >= high:
-            raise ValueError("eps_real_min must be below eps_real_max")
-        return self
-
-    def bounds(self) -> dict[str, tuple[float | None, float | None]]:
-        return {
-            "eps_real": (self.eps_real_min, self.eps_real_max),
-            "tan_delta": (None, self.tan_delta_max),
-        }
+from services.records.envelope import to_json
 
 
 class Retest(Strict):

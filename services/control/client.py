@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 
 SOCKET_NAME = "control.sock"
 SILENCE_S = 10.0
@@ -48,7 +48,7 @@ def ask(
                         return dict(reply["answer"])
                     if "cause" in reply:
                         words = reply["cause"], reply["remedy"]
-                        raise BadInput(*words) if reply["bad_input"] else Fault("daemon", *words)
+                        raise BadInput(*words) if reply["bad_input"] else Fault(Code.DAEMON, *words)
                     if "progress" in reply:
                         on_progress(reply["progress"])
                     elif on_prompt(reply["prompt"], wire):
@@ -58,13 +58,13 @@ def ask(
         raise ConnectionResetError
     except PermissionError:
         raise Fault(
-            "daemon",
+            Code.DAEMON,
             f"This user may not open {state_dir / SOCKET_NAME}",
             "Join its group (`sudo usermod -aG cavityqc $USER`) and log in again",
         ) from None
     except OSError:
         raise NoDaemon(
-            "daemon",
+            Code.DAEMON,
             f"No daemon answers on {state_dir}",
             "Start it (`sudo systemctl start cavityqc`), or name its place with --config or "
             "--state-dir",

@@ -1,175 +1,173 @@
 """What may be asked of a running station. Each command runs on the measuring thread."""
 
 import logging
-import queue
 from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import asdict
-from inspect import signature
-
-from pydantic import TypeAdapter, ValidationError
 
 from firmware_host.drivers.axis import Axis
-from firmware_host.errors import BadInput, Problem
-from firmware_host.methods.ferrite.second_cavity import Ferrite2Procedure
+from firmware_host.errors import BadInput, Code, Problem
 from firmware_host.schema import suggestion
-from services.calibration.steps import possible_steps
 from services.calibration.sweep import sweep_band
 from services.calibration.undo import drop_step, revert_to
+from services.config.sections import checked_label
 from services.health.doctor import bench_checks
+from services.records.envelope import Json
+from services.station.cycle import Cycle
+from services.station.equipment import Equipment
+from services.station.identification import Identity
 from services.station.station import Station
-from services.store.records import Json
 
 log = logging.getLogger(__name__)
 MAX_REPLAY = 100_000
 
 
-def _pause(station: Station) -> Json:
-    station.place.set_paused(True)
+def _pause(cycle: Cycle) -> Json:
+    cycle.station.job.set_paused(True)
     return {"paused": True}
 
 
-def _resume(station: Station) -> Json:
-    station.place.set_paused(False)
+def _resume(cycle: Cycle) -> Json:
+    cycle.station.job.set_paused(False)
     return {"paused": False}
 
 
 def _measure(
-    station: Station,
-    sample_id: str | None = None,
-    reference: bool = False,
-    sizes: Json | None = None,
+    cycle: Cycle, sample_id: str | None = None, reference: bool = False, sizes: Json | None = None
 ) -> Json:
-    return station.measure_on_request(sample_id, reference, sizes or {})
+    stated = Identity(sample_id and checked_label(sample_id), reference)
+    typed = cycle.station.equipment.recipe.checked_sizes(sizes or {})
+    return cycle.measure_on_request(stated, typed).wire()
 
 
-def _lot(station: Station, name: str) -> Json:
-    station.place.set_lot(name)
-    return {"lot": station.place.lot}
+def _lot(cycle: Cycle, name: str) -> Json:
+    cycle.station.job.set_lot(name)
+    return {"lot": cycle.station.job.lot}
 
 
-def _recipe(station: Station, name: str) -> Json:
-    station.place.set_recipe(name)
-    return {"recipe": station.place.recipe.name, "recipe_version": station.place.recipe.version}
+def _recipe(cycle: Cycle, name: str) -> Json:
+    cycle.station.job.set_recipe(name)
+    return _recipe_in_use(cycle.station)
 
 
-def _reload(station: Station) -> Json:
-    notes = station.place.reload()
-    station.alarms.set("config-changed", None)
+def _reload(cycle: Cycle) -> Json:
+    notes = cycle.station.job.reload()
+    cycle.station.alarms.set(Code.CONFIG_CHANGED, None)
     for note in notes:
         log.warning("%s", note)
-    recipe = station.place.recipe
-    return {"recipe": recipe.name, "recipe_version": recipe.version, "notes": notes}
+    return _recipe_in_use(cycle.station) | {"notes": notes}
 
 
-def _acknowledge(station: Station, alarm: str) -> Json:
-    station.alarms.acknowledge(alarm)
-    if alarm == "suspect":
-        station.assurance.acknowledge_suspects()
+def _recipe_in_use(station: Station) -> Json:
+    recipe = station.equipment.recipe
+    return {"recipe": recipe.name, "recipe_version": recipe.version}
+
+
+def _acknowledge(cycle: Cycle, alarm: str) -> Json:
+    if cycle.station.alarms.acknowledge(alarm) is Code.SUSPECT:
+        cycle.station.suspects.acknowledge()
     return {"acknowledged": alarm}
 
 
-def _replay(station: Station, first_seq: int, last_seq: int) -> Json:
-    if (
-        not 1 <= first_seq <= last_seq <= station.ledger.records.last_seq()
-        or last_seq - first_seq >= MAX_REPLAY
-    ):
+def _replay(cycle: Cycle, first_seq: int, last_seq: int) -> Json:
+    store = cycle.station.store
+    if not 1 <= first_seq <= last_seq <= min(store.records.last_seq(), first_seq + MAX_REPLAY - 1):
         raise BadInput("That is no range of stored results", f"Give at most {MAX_REPLAY}, by seq")
-    return {"queued": station.ledger.outbox.replay(first_seq, last_seq)}
+    return {"queued": store.outbox.replay(first_seq, last_seq)}
 
 
-def _calibrate(station: Station, step: str) -> Json:
-    if step not in possible_steps(station.place.procedure) or not station.place.paused:
+def _calibrate(cycle: Cycle, step: str) -> Json:
+    station, equipment = cycle.station, cycle.station.equipment
+    if step not in equipment.calibration_steps() or not station.job.paused:
         cause = "Calibration needs a pause, and a step that is for this bench"
         raise BadInput(cause, "Use `cavityqc calibrate`")
     try:
-        finding = station.place.calibrate(step)
+        finding = equipment.calibrate(step)
     except Problem:
-        station.explain_holds()
+        station.gate.explain_holds()
         raise
-    if step == "empty":
-        station.place.procedure.measure_empty()
-    # A paused station does not look again, so a hold that this has cured would stand.
-    station.release_holds()
-    revision = station.place.procedure.calibration.revision
+    if step == "empty" and equipment.procedure.empty:
+        equipment.procedure.empty.measure()
+    _release_if_paused(station)
+    revision = equipment.procedure.apparatus.calibration.revision
     return {"step": step, "finding": finding, "calibration_revision": revision}
 
 
-def _drop(station: Station, step: str) -> Json:
-    answer = drop_step(station.place.setup.state_dir, step)
-    _adopt_calibration(station)
+def _drop(cycle: Cycle, step: str) -> Json:
+    equipment = cycle.station.equipment
+    answer = drop_step(equipment.setup.state_dir, step)
+    equipment.adopt_stored_calibration()
+    _release_if_paused(cycle.station)
     return answer
 
 
-def _revert(station: Station, revision: int) -> Json:
-    place = station.place
-    answer = revert_to(place.setup.state_dir, revision, (place.setup, place.recipe))
-    _adopt_calibration(station)
+def _revert(cycle: Cycle, revision: int) -> Json:
+    equipment = cycle.station.equipment
+    answer = revert_to(equipment.setup.state_dir, revision, (equipment.setup, equipment.recipe))
+    equipment.adopt_stored_calibration()
+    _release_if_paused(cycle.station)
     return answer
 
 
-def _adopt_calibration(station: Station) -> None:
-    station.place.adopt_stored_calibration()
-    if station.place.paused:
-        station.release_holds()
+def _release_if_paused(station: Station) -> None:
+    """A paused station does not look again, so a hold that a command has cured would stand."""
+    if station.job.paused:
+        station.gate.release()
 
 
 def _sweep(
-    station: Station,
-    start_hz: float | None = None,
-    stop_hz: float | None = None,
-    live: bool = False,
+    cycle: Cycle, start_hz: float | None = None, stop_hz: float | None = None, live: bool = False
 ) -> Json:
-    place = station.place
-    station.make_way(for_long=live)
-    return sweep_band(place.procedure, place.setup, place.recipe, start_hz, stop_hz)
+    equipment = cycle.station.equipment
+    cycle.make_way(for_long=live)
+    return sweep_band(equipment.procedure, equipment.setup, equipment.recipe, start_hz, stop_hz)
 
 
-def _axis(station: Station, name: str | None) -> Axis:
-    axes = station.place.rig.axes
+def _axis(equipment: Equipment, name: str | None) -> Axis:
+    axes, piston = equipment.rig.axes, equipment.procedure.piston
     if not axes:
         raise BadInput("This station has no axis", "Add [piston] or [plunger] to the config")
-    name = name or next(iter(station.place.procedure.touching_positions_mm() or axes))
+    name = name or (piston.axis.name if piston else next(iter(axes)))
     if name not in axes:
         raise BadInput(f"There is no axis {name[:40]!r}", suggestion(name, axes))
     return axes[name]
 
 
-def _home(station: Station, axis: str | None = None) -> Json:
+def _home(cycle: Cycle, axis: str | None = None) -> Json:
     # Homing moves away from the sample and resets an emergency stop, so it needs no pause.
-    axes = station.place.rig.axes
-    chosen = [_axis(station, axis)] if axis or not axes else list(axes.values())
+    equipment, axes = cycle.station.equipment, cycle.station.equipment.rig.axes
+    chosen = [_axis(equipment, axis)] if axis or not axes else list(axes.values())
     for each in chosen:
         each.reset_stop()
         each.home()
-    if station.place.paused:
-        station.release_holds()
+    _release_if_paused(cycle.station)
     return {"axes_mm": {each.name: each.position_mm for each in chosen}}
 
 
-def _move(station: Station, mm: float, relative: bool = False, axis: str | None = None) -> Json:
-    chosen = _axis(station, axis)
-    if not station.place.paused:
+def _move(cycle: Cycle, mm: float, relative: bool = False, axis: str | None = None) -> Json:
+    equipment = cycle.station.equipment
+    chosen, piston = _axis(equipment, axis), equipment.procedure.piston
+    if not cycle.station.job.paused:
         raise BadInput("The station is using its axes", "Run `cavityqc pause` first")
     # An axis that the recipe does not use may have any sample under it.
-    touching_mm = station.place.procedure.touching_positions_mm().get(chosen.name)
-    if touching_mm is None:
+    if piston is None or piston.axis is not chosen:
         remedy = "Choose a recipe that uses it, so that the sample's thickness is known"
         raise BadInput(f"The recipe does not use the {chosen.name}", remedy)
     target_mm = mm + (chosen.position_mm or 0.0) * relative
+    touching_mm = piston.touching_position_mm(equipment.recipe.sample)
     return {"axes_mm": {chosen.name: chosen.move_to(target_mm, touching_mm)}}
 
 
-def _screws(station: Station) -> Json:
-    procedure = station.place.procedure
-    if not isinstance(procedure, Ferrite2Procedure):
+def _screws(cycle: Cycle) -> Json:
+    equipment = cycle.station.equipment
+    if (read_screws := equipment.recipe.method.read_screws) is None:
         raise BadInput("Only the E₁₁₀ cavity has screws", "Choose a ferrite-2 recipe")
-    screws = procedure.read_screws()
-    return asdict(screws) | {"are_set": screws.are_set}
+    return read_screws(equipment.procedure.apparatus)
 
 
-def _doctor(station: Station) -> Json:
-    return {"checks": [asdict(check) for check in bench_checks(station.place.procedure)]}
+def _doctor(cycle: Cycle) -> Json:
+    equipment = cycle.station.equipment
+    checks = bench_checks(equipment.recipe.method, equipment.procedure)
+    return {"checks": [asdict(check) for check in checks]}
 
 
 COMMANDS: dict[str, Callable[..., Json]] = {
@@ -190,60 +188,3 @@ COMMANDS: dict[str, Callable[..., Json]] = {
     "screws": _screws,
     "doctor": _doctor,
 }
-
-
-class Desk:
-    """Other threads leave requests here, and the measuring thread serves them between samples."""
-
-    def __init__(self, station: Station) -> None:
-        self._station = station
-        self._requests: queue.SimpleQueue[tuple[str, Json, bool, Future[Json]]] = (
-            queue.SimpleQueue()
-        )
-
-    def submit(self, command: str, arguments: Json, at_terminal: bool = False) -> "Future[Json]":
-        answer: Future[Json] = Future()
-        self._requests.put((command, arguments, at_terminal, answer))
-        return answer
-
-    def serve(self) -> None:
-        while not self._requests.empty():
-            command, arguments, at_terminal, answer = self._requests.get()
-            if not answer.set_running_or_notify_cancel():
-                continue
-            try:
-                answer.set_result(self.run(command, arguments, at_terminal))
-            except Problem as problem:
-                answer.set_exception(problem)
-
-    def run(self, command: str, arguments: Json, at_terminal: bool = False) -> Json:
-        """On the measuring thread."""
-        _check_arguments(command, arguments)
-        if command not in ("screws", "sweep"):
-            log.info("Command: %s %s", command, arguments or "")
-        attendant = self._station.place.rig.attendant
-        attendant.at_terminal = at_terminal
-        try:
-            return COMMANDS[command](self._station, **arguments)
-        finally:
-            attendant.at_terminal = False
-            self._station.retry_now()
-
-
-def _check_arguments(command: str, arguments: Json) -> None:
-    if not isinstance(command, str) or command not in COMMANDS:
-        raise BadInput(
-            f"{str(command)[:40]!r} is not a command",
-            "Check its spelling, and that the daemon and the client are the same version",
-        )
-    expected, remedy = signature(COMMANDS[command]), "Correct it, and send the command again"
-    try:
-        expected.bind(None, **arguments)
-    except TypeError as error:
-        raise BadInput(f"{command!r} is malformed: {str(error)[:100]}", remedy) from None
-    for name, value in arguments.items():
-        try:
-            TypeAdapter(expected.parameters[name].annotation).validate_python(value, strict=True)
-        except ValidationError as error:
-            finding = error.errors()[0]["msg"].replace("Input", f"`{name}`")
-            raise BadInput(f"{command!r} is malformed: {finding}", remedy) from None

@@ -8,10 +8,11 @@ from functools import partial
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from firmware_host.errors import BadInput, Problem
-from services.control.commands import Desk
+from services.control.queue import CommandQueue
 from services.mqtt.publisher import MAX_COMMAND_BYTES
+from services.records.envelope import Json
+from services.records.events import RemoteRequest, Reply
 from services.station.station import Station
-from services.store.records import Json
 
 # Only these arguments pass, so nothing else that the control socket can do is within reach.
 ARGUMENTS = {
@@ -36,8 +37,8 @@ class Command(BaseModel):
     command: str = Field(max_length=32)
 
 
-def serve_remote(station: Station, desk: Desk) -> None:
-    publisher = station.ledger.publisher
+def serve_remote(station: Station, commands: CommandQueue) -> None:
+    publisher = station.announcer.publisher
     for _ in range(COMMANDS_PER_TURN):
         if not (publisher and publisher.commands):
             return
@@ -45,34 +46,38 @@ def serve_remote(station: Station, desk: Desk) -> None:
         # An empty message is how a retained command is cleared from the broker.
         if not payload:
             continue
-        reply: Json = {"id": None, "command": None, "duplicate": False}
-        reply |= _outcome(partial(_handle, station, desk, payload, retained, reply))
+        heading: Json = {}
+        outcome = _outcome(partial(_handle, station, commands, payload, retained, heading))
+        reply = outcome.model_copy(update=heading)
         with suppress(Problem):
             request = payload[:MAX_COMMAND_BYTES].decode(errors="replace")
-            station.ledger.records.add_event("command", {"request": request, "reply": reply})
-        station.ledger.announce("reply", reply)
+            station.store.events.add(RemoteRequest(request=request, reply=reply))
+        station.announcer.announce(reply)
 
 
-def _outcome(work: Callable[[], Json]) -> Json:
+def _outcome(work: Callable[[], Reply]) -> Reply:
     try:
         return work()
     except Problem as problem:
-        return {"ok": False, "error": str(problem), "answer": None}
+        return Reply(error=str(problem))
 
 
-def _handle(station: Station, desk: Desk, payload: bytes, retained: bool, reply: Json) -> Json:
+def _handle(
+    station: Station, commands: CommandQueue, payload: bytes, retained: bool, heading: Json
+) -> Reply:
+    """`heading` gets the command's id and name, as far as they can be read."""
     if len(payload) > MAX_COMMAND_BYTES:
         raise BadInput(f"The command is oversized: the limit is {MAX_COMMAND_BYTES} bytes", FORM)
     try:
         command = Command.model_validate_json(payload)
     except ValidationError as error:
         with suppress(ValueError, KeyError, TypeError, RecursionError):
-            reply["id"] = str(json.loads(payload)["id"]).encode("ascii", "replace").decode()[:64]
+            heading["id"] = str(json.loads(payload)["id"]).encode("ascii", "replace").decode()[:64]
         first = error.errors()[0]
         place = "".join(f"`{key}`: " for key in first["loc"])
         raise BadInput(f"The command is malformed: {place}{first['msg']}", FORM) from None
-    reply |= {"id": command.id, "command": command.command}
-    settings, arguments = station.place.setup.config.mqtt, command.model_extra or {}
+    heading |= {"id": command.id, "command": command.command}
+    settings, arguments = station.equipment.setup.config.mqtt, command.model_extra or {}
     assert settings
     if retained:
         raise BadInput("The command is retained", "Clear it on the broker, and send it unretained")
@@ -93,18 +98,11 @@ def _handle(station: Station, desk: Desk, payload: bytes, retained: bool, reply:
             when = f"is dated {-age_s:.0f} s ahead of the station's clock"
         raise BadInput(f"The command {when}", "Send the present time, and check both clocks")
 
-    records = station.ledger.records
-    is_new, earlier = records.claim_command(command.id)
+    is_new, earlier = station.store.command_ids.claim(command.id)
     if not is_new:
-        interrupted = {
-            "ok": False,
-            "error": "The station stopped while it ran this.",
-            "answer": None,
-        }
-        return (earlier or interrupted) | {"duplicate": True}
-    outcome = _outcome(
-        lambda: {"ok": True, "error": None, "answer": desk.run(command.command, arguments)}
-    )
+        interrupted = Reply(error="The station stopped while it ran this.")
+        return (earlier or interrupted).model_copy(update={"duplicate": True})
+    outcome = _outcome(lambda: Reply(ok=True, answer=commands.run(command.command, arguments)))
     with suppress(Problem):
-        records.settle_command(command.id, outcome)
+        station.store.command_ids.settle(command.id, outcome)
     return outcome

@@ -12,17 +12,19 @@ from contextlib import contextmanager, suppress
 
 from firmware_host.errors import BadInput, Problem
 from services.control.client import SOCKET_NAME, socket_address
-from services.control.commands import Desk
+from services.control.queue import CommandQueue
+from services.records.envelope import Json, to_json
+from services.records.status import Status
 from services.station.station import Station
-from services.store.database import to_json
-from services.store.records import Json
 
 MAX_REQUEST_BYTES = 4096
 PROGRESS_S = 0.25
 
 
 @contextmanager
-def control_socket(station: Station, desk: Desk, status: Callable[[], Json]) -> Iterator[None]:
+def control_socket(
+    station: Station, commands: CommandQueue, status: Callable[[], Status]
+) -> Iterator[None]:
     """The caller holds the state directory's lock, so a socket file found there is a dead one."""
 
     class Conversation(socketserver.StreamRequestHandler):
@@ -44,28 +46,28 @@ def control_socket(station: Station, desk: Desk, status: Callable[[], Json]) -> 
                 raise BadInput("The request is malformed or too long", "Shorten it") from None
             # Status does not wait for the measuring thread, which may be the thing that is stuck.
             if command == "status":
-                return status()
+                return status().wire()
             if command == "continue":
-                if not (prompt := attendant.prompt):
+                if not (prompt := prompter.prompt):
                     raise BadInput(
                         "The station is not waiting for anybody", "See `cavityqc status`"
                     )
-                attendant.answer(prompt[0], done=True)
+                prompter.answer(prompt[0], done=True)
                 return {"confirmed": prompt[1]}
-            return self._await(desk.submit(command, arguments, at_terminal=True))
+            return self._await(commands.submit(command, arguments, at_terminal=True))
 
         def _relay(self, number: int, text: str) -> None:
             """A terminal confirms a prompt by its number. One that hangs up calls the step off."""
             try:
                 self._say({"prompt": text, "number": number})
-                while attendant.prompt == (number, text):
+                while prompter.prompt == (number, text):
                     if select.select([self.connection], [], [], PROGRESS_S)[0]:
                         said = self.connection.recv(64)
                         if not said or b"%d" % number in said.split():
-                            attendant.answer(number, done=bool(said))
+                            prompter.answer(number, done=bool(said))
                             return
             except OSError:
-                attendant.answer(number, done=False)
+                prompter.answer(number, done=False)
 
         def _await(self, answer: "Future[Json]") -> Json:
             start_s, relayed = time.monotonic(), None
@@ -73,10 +75,11 @@ def control_socket(station: Station, desk: Desk, status: Callable[[], Json]) -> 
                 while True:
                     with suppress(TimeoutError):
                         return answer.result(PROGRESS_S)
-                    if answer.running() and (prompt := attendant.prompt) not in (None, relayed):
+                    if answer.running() and (prompt := prompter.prompt) not in (None, relayed):
                         self._relay(*prompt)
                         relayed = prompt
-                    self._say({"progress": f"{station.state}, {time.monotonic() - start_s:.0f} s"})
+                    state, waited_s = station.handshake.state.word, time.monotonic() - start_s
+                    self._say({"progress": f"{state}, {waited_s:.0f} s"})
             finally:
                 # A request that nobody waits for any more must not run later.
                 answer.cancel()
@@ -84,7 +87,7 @@ def control_socket(station: Station, desk: Desk, status: Callable[[], Json]) -> 
         def _say(self, message: Json) -> None:
             self.wfile.write(to_json(message).encode() + b"\n")
 
-    setup, attendant = station.place.setup, station.place.rig.attendant
+    setup, prompter = station.equipment.setup, station.equipment.rig.prompter
     path, group = setup.state_dir / SOCKET_NAME, setup.config.station.control_group
     path.unlink(missing_ok=True)
     with (

@@ -2,47 +2,53 @@
 
 import logging
 
-from firmware_host.errors import BadInput, Problem
-from services.station.ledger import Ledger
-from services.store.records import Json
+from firmware_host.errors import BadInput, Code, Problem
+from services.mqtt.announcer import Announcer
+from services.records.events import Alarm
 
 log = logging.getLogger(__name__)
-ABOUT_THE_PAST = ("suspect", "clock")
+
+ABOUT_THE_PAST = (Code.SUSPECT, Code.CLOCK)
 
 
 class Alarms:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self.active: dict[str, Json] = {}
+    def __init__(self, announcer: Announcer) -> None:
+        self._announcer = announcer
+        self.active: dict[Code, Alarm] = {}
 
-    def set(self, code: str, problem: Problem | None, holds: bool = False) -> None:
+    def set(self, code: Code, problem: Problem | None, holds: bool = False) -> None:
         """None clears it. An alarm that `holds` has stopped the verdicts."""
         before = self.active.get(code)
         if problem is None:
             if before:
                 del self.active[code]
                 log.info("Cleared: %s", code)
-                self._ledger.announce("alarm", before | {"active": False})
+                self._announcer.announce(before.model_copy(update={"active": False}))
             return
-        words = {"cause": problem.cause, "remedy": problem.remedy}
-        if before and (before["remedy"], before["holds"]) == (problem.remedy, holds):
+        if before and (before.remedy, before.holds) == (problem.remedy, holds):
             # The same trouble with a new reading is not news.
-            self.active[code] = before | words
+            self.active[code] = before.model_copy(update={"cause": problem.cause})
             return
-        since = self._ledger.envelope()["time"]
-        alarm = {"code": code, "active": True, "holds": holds, "acknowledged": False}
-        self.active[code] = alarm | {"since": since} | words
+        since = self._announcer.envelope().time
+        self.active[code] = Alarm(
+            code=code, holds=holds, since=since, cause=problem.cause, remedy=problem.remedy
+        )
         log.log(logging.ERROR if holds else logging.WARNING, "%s: %s", code, problem)
-        self._ledger.announce("alarm", self.active[code])
+        self._announcer.announce(self.active[code])
 
-    def acknowledge(self, code: str) -> None:
+    def acknowledge(self, name: str) -> Code:
         """An alarm about the past goes away. One about the present stays until its cause does."""
-        if code not in self.active:
+        if name not in self.active:
             raise BadInput(
-                f"No alarm {code!r} is active", f"Active are: {', '.join(self.active) or 'none'}"
+                f"No alarm {name!r} is active", f"Active are: {', '.join(self.active) or 'none'}"
             )
-        self.active[code] = self.active[code] | {"acknowledged": True}
+        code = Code(name)
+        self.active[code] = self.active[code].model_copy(update={"acknowledged": True})
         if code in ABOUT_THE_PAST:
             self.set(code, None)
         else:
-            self._ledger.announce("alarm", self.active[code])
+            self._announcer.announce(self.active[code])
+        return code
+
+    def status(self) -> list[Alarm]:
+        return list(self.active.copy().values())

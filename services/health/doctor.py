@@ -4,19 +4,18 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from firmware_host.clock import Clock
 from firmware_host.drivers.ambient import read_conditions
 from firmware_host.errors import Problem
-from firmware_host.methods.core.procedure import Procedure
+from firmware_host.methods.core.procedure import Method, Procedure
 from firmware_host.resonance.meter import Evidence
 from firmware_host.resonance.mismatch import Mismatch
 from services.config.setup import Setup
-from services.health.host import Host, free_mb, under_voltage
-from services.health.rounds import require_disk_space
+from services.health.host import WallClock, free_mb, require_disk_space, under_voltage
 from services.mqtt.session import Session
 from services.store.database import Database
 
@@ -45,9 +44,10 @@ def _run(name: str, check: Callable[[], str | None]) -> Check:
     return Check(name, "ok", finding) if finding else Check(name, "skipped", "not on this station")
 
 
-def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
+def bench_checks(method: Method, procedure: Procedure) -> Iterator[Check]:
     """For whoever owns the hardware: the daemon, or the doctor when no daemon runs."""
-    rig, settings = procedure.rig, procedure.rig.settings
+    apparatus = procedure.apparatus
+    rig, settings = apparatus.rig, apparatus.rig.settings
 
     def analyzer() -> str:
         rig.source.close()
@@ -81,15 +81,15 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
         return "its port is open"
 
     def calibration() -> str:
-        stored = procedure.calibration
-        if stored.thru is None or (procedure.has_empty and stored.empty is None):
+        stored = apparatus.calibration
+        if stored.thru is None or (procedure.empty and stored.empty is None):
             raise Problem("The thru or the empty cavity is missing", "Run `cavityqc calibrate`")
         if overdue := stored.overdue(rig.clock.now()):
             raise Problem(f"Overdue: {', '.join(overdue)}", "Run `cavityqc calibrate`")
         return f"revision {stored.revision}"
 
     def ports() -> str:
-        thru = procedure.calibration.thru
+        thru = apparatus.calibration.thru
         if thru is None:
             raise _NotNow("no thru is stored: run `cavityqc calibrate`")
         return Mismatch.of(thru).advice()
@@ -99,17 +99,18 @@ def bench_checks(procedure: Procedure[Any, Any]) -> Iterator[Check]:
             raise _NotNow("a sample is in: run `cavityqc pause`, let it leave, and check again")
 
     def cavity() -> str | None:
-        if not procedure.has_empty:
+        # A procedure of its own leaves the production run's references alone.
+        if (emptied := method.start(replace(apparatus)).empty) is None:
             return None
         require_no_sample()
         try:
-            empty, _ = procedure.afresh().find_empty(Evidence())
+            empty, _ = emptied.find(Evidence())
         finally:
             # The robot may have loaded one meanwhile.
             require_no_sample()
-        if findings := procedure.fixture_findings(empty):
+        if findings := apparatus.standard.fixture_findings(empty):
             raise Problem("; ".join(findings), "Clean the cavity, and adjust its coupling")
-        procedure.check_against_baseline(empty)
+        emptied.check_against_baseline(empty)
         return f"loaded Q {empty.q_loaded:.0f}, insertion loss {empty.insertion_loss_db:.1f} dB"
 
     def sensors() -> str | None:
@@ -174,7 +175,7 @@ def host_checks(setup: Setup, daemons_link: dict[str, Any] | None) -> Iterator[C
         return f"{config.mqtt.host} speaks {session.version.name}"
 
     def clock() -> str:
-        if not Host(Clock()).clock_synced():
+        if not WallClock(Clock()).is_synced():
             raise Problem(
                 "systemd-timesyncd has not set the clock, so results say clock_synced false",
                 "Name a time server in /etc/systemd/timesyncd.conf; `timedatectl set-ntp true`",

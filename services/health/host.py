@@ -7,14 +7,27 @@ from contextlib import suppress
 from pathlib import Path
 
 from firmware_host.clock import Clock
+from firmware_host.errors import Code, Fault
+from services.config.setup import Setup
 
 SYNC_MARK = Path("/run/systemd/timesync/synchronized")
-BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_BOOT_FILE = Path("/proc/sys/kernel/random/boot_id")
+BOOT_ID = _BOOT_FILE.read_text().strip() if _BOOT_FILE.exists() else None
 CLOCK_JUMP_S = 5.0
 
 
 def free_mb(folder: Path) -> float:
     return shutil.disk_usage(folder).free / 1e6
+
+
+def require_disk_space(setup: Setup) -> None:
+    free, needed = free_mb(setup.state_dir), setup.config.station.min_free_mb
+    if free < needed:
+        raise Fault(
+            Code.STORE,
+            f"Only {free:.0f} MB are free under {setup.state_dir}, and {needed:g} are kept spare",
+            "Free some space; station.keep_traces_days makes the database grow more slowly",
+        )
 
 
 def under_voltage(sysfs: Path) -> bool | None:
@@ -33,15 +46,14 @@ def _last_sync_ns() -> int | None:
         return None
 
 
-class Host:
+class WallClock:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self.boot_id = BOOT_ID.read_text().strip() if BOOT_ID.exists() else None
         self._offset_s, self._sync_ns = self._wall_offset_s(), _last_sync_ns()
         self._distrusted_sync_ns: int | None = None
         self._unreported_jump_s = 0.0
 
-    def clock_synced(self) -> bool:
+    def is_synced(self) -> bool:
         """After a jump the clock counts as wrong until systemd-timesyncd has spoken again."""
         offset_s = self._wall_offset_s()
         if abs(offset_s - self._offset_s) > CLOCK_JUMP_S:
@@ -50,8 +62,8 @@ class Host:
         self._offset_s, self._sync_ns = offset_s, _last_sync_ns()
         return self._sync_ns not in (None, self._distrusted_sync_ns)
 
-    def take_clock_jump_s(self) -> float:
-        self.clock_synced()
+    def take_jump_s(self) -> float:
+        self.is_synced()
         jump_s, self._unreported_jump_s = self._unreported_jump_s, 0.0
         return jump_s
 

@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 
-from firmware_host.errors import Fault, Problem
+from firmware_host.errors import Code, Fault, Problem
 from services.mqtt.session import Session
 from services.store.outbox import Outbox
 
@@ -68,7 +68,7 @@ class Delivery:
                 self._delivered += [number] if number else []
                 continue
             self.refusals[topic] = Fault(
-                "broker",
+                Code.BROKER,
                 f"The broker refused the station on {self._root}/{topic}: {refusal}",
                 "Allow that topic in the broker's ACL; results wait in the outbox",
             )
@@ -80,7 +80,7 @@ class Delivery:
                 self._delivered = []
         if self.in_flight and time.monotonic() - self._progress_s > ACK_TIMEOUT_S:
             raise Fault(
-                "broker",
+                Code.BROKER,
                 f"The broker has acknowledged nothing for {ACK_TIMEOUT_S:g} s",
                 "Check the broker's load; results wait in the outbox",
             )

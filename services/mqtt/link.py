@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from services.mqtt.session import Session
-from services.store.database import Database
+from services.store.store import Store
 
 log = logging.getLogger(__name__)
 FIRST_RETRY_S, LAST_RETRY_S = 0.25, 15.0
@@ -66,7 +66,7 @@ class Link(ABC):
         """The station's newest `status`, `stats` or `telemetry`. It never blocks."""
 
     @abstractmethod
-    def backlog(self, database: Database) -> int:
+    def backlog(self, store: Store) -> int:
         """How much is still to be sent."""
 
     @abstractmethod
@@ -89,7 +89,9 @@ class Link(ABC):
             # If this thread died, results would pile up unsent with nobody told.
             except Exception as error:
                 log.exception("The MQTT thread failed")
-                self.problem = Fault("broker", f"Publishing failed: {error!r}", "Report this bug")
+                self.problem = Fault(
+                    Code.BROKER, f"Publishing failed: {error!r}", "Report this bug"
+                )
             finally:
                 self.connected = False
                 if session:

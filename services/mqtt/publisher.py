@@ -2,7 +2,6 @@
 
 import time
 from collections import deque
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,8 @@ from services.config.mqtt import MqttSettings
 from services.mqtt.delivery import WINDOW, Delivery
 from services.mqtt.link import GOODBYE_S, Link
 from services.mqtt.session import Session, Will
-from services.store.database import Database, to_json
-from services.store.outbox import Outbox
+from services.records.envelope import to_json
+from services.store.store import Store
 
 MAX_UNSTORED = 100
 MAX_COMMAND_BYTES = 2048
@@ -37,8 +36,8 @@ class Publisher(Link):
         elif self.connected:
             self.send_unstored(topic, payload)
 
-    def backlog(self, database: Database) -> int:
-        return Outbox(database).depth()
+    def backlog(self, store: Store) -> int:
+        return store.outbox.depth()
 
     def send_unstored(self, topic: str, payload: dict[str, Any]) -> None:
         """For what is of no use later, or could not be stored."""
@@ -50,8 +49,8 @@ class Publisher(Link):
 
     def serve(self, session: Session) -> None:
         # An acknowledgement lost in a power cut only sends a duplicate, so it need not sync.
-        with closing(Database(self.state_dir, durable=False)) as database:
-            delivery = Delivery(session, self._root, Outbox(database))
+        with Store(self.state_dir, durable=False) as store:
+            delivery = Delivery(session, self._root, store.outbox)
             if self._settings.commands:
                 delivery.subscribe("cmd")
             while not self.stopping.is_set():

@@ -4,7 +4,7 @@ import ssl
 
 from paho.mqtt.client import Client
 
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.files.text import read_text
 from services.config.mqtt import MqttSettings
 
@@ -17,7 +17,7 @@ def secure(client: Client, settings: MqttSettings) -> None:
             path = settings.password_file
             password = read_text(path, MAX_PASSWORD_BYTES).strip("\n") if path else None
         except BadInput as error:
-            raise Fault("broker", f"mqtt.password_file {error.cause}", error.remedy) from None
+            raise Fault(Code.BROKER, f"mqtt.password_file {error.cause}", error.remedy) from None
         client.username_pw_set(settings.username, password)
     if not settings.tls:
         return
@@ -28,7 +28,7 @@ def secure(client: Client, settings: MqttSettings) -> None:
             context.load_cert_chain(settings.cert_file, settings.key_file, password=lambda: b"")
     except OSError as error:
         raise Fault(
-            "broker",
+            Code.BROKER,
             f"The files for TLS cannot be used ({error.strerror})",
             "Check mqtt.ca_file, cert_file and key_file: readable PEM, with no passphrase",
         ) from None
@@ -38,12 +38,12 @@ def secure(client: Client, settings: MqttSettings) -> None:
 def tls_fault(error: ssl.SSLError, address: str) -> Fault:
     if isinstance(error, ssl.SSLCertVerificationError):
         return Fault(
-            "broker",
+            Code.BROKER,
             f"The certificate of the broker at {address} is not accepted: {error.verify_message}",
             "Check mqtt.ca_file, this computer's clock, and that mqtt.host is the name on it",
         )
     return Fault(
-        "broker",
+        Code.BROKER,
         f"TLS with the broker at {address} failed ({error.reason or error.strerror})",
         "Check that this port speaks TLS, and that the broker trusts mqtt.cert_file",
     )

@@ -17,7 +17,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from services.config.mqtt import MqttSettings
 from services.mqtt.security import secure, tls_fault
 
@@ -139,7 +139,7 @@ class Session:
             # With TLS 1.3 a client's certificate is refused only after the handshake.
             if "SSL" in self._trouble and "EOF" not in self._trouble:
                 raise Fault(
-                    "broker",
+                    Code.BROKER,
                     f"The broker at {self._address} ended TLS ({self._trouble})",
                     "Check that the broker trusts mqtt.cert_file, and that it has not expired",
                 ) from None
@@ -152,7 +152,7 @@ class Session:
             raise self._lost("it does not answer")
         kind = ProtocolRefused if self._connack.value == UNSUPPORTED_PROTOCOL else Fault
         raise kind(
-            "broker",
+            Code.BROKER,
             f"The broker at {self._address} refused the station: {self._connack}",
             "Check [mqtt] in the config; results wait in the outbox",
         )
@@ -172,7 +172,7 @@ class Session:
 
     def _lost(self, why: str) -> Fault:
         return Fault(
-            "broker",
+            Code.BROKER,
             f"The broker at {self._address} is out of reach ({why.rstrip('.')})",
             "Check the network and the broker; results wait in the outbox",
         )

@@ -2,20 +2,20 @@
 
 import json
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from services.config.mqtt import MqttSettings, SparkplugSettings
 from services.mqtt.link import GOODBYE_S, Link
 from services.mqtt.schema import field_kinds
 from services.mqtt.session import Session, Will
 from services.mqtt.sparkplug_codec import REBIRTH, Metric, asks_for_rebirth, encode
-from services.store.database import Database
-from services.store.outbox import Outbox
-from services.store.records import Json, Records, Selection
+from services.records.envelope import Json
+from services.store.records import Records, Selection
+from services.store.store import Store
 
 GROUPS = ("result", "status", "stats", "telemetry")
 BATCH = 20
@@ -33,12 +33,11 @@ def _metrics(topic: str, payload: Json, time_ms: int, is_historical: bool = Fals
     ]
 
 
-def _sent_seq(database: Database) -> int:
+def _sent_seq(store: Store) -> int:
     """Switched on for the first time, it starts with what the JSON topics have not sent."""
-    records = Records(database)
-    if (sent := records.state(SENT_KEY)) is None:
-        sent = (Outbox(database).first_unsent_seq() or records.last_seq() + 1) - 1
-        records.set_state(SENT_KEY, sent)
+    if (sent := store.kept.get(SENT_KEY)) is None:
+        sent = (store.outbox.first_unsent_seq() or store.records.last_seq() + 1) - 1
+        store.kept.set(SENT_KEY, sent)
     return int(sent)
 
 
@@ -57,23 +56,22 @@ class EdgeNode(Link):
         self._current[topic] = payload
         self.wake()
 
-    def backlog(self, database: Database) -> int:
-        return Records(database).last_seq() - _sent_seq(database)
+    def backlog(self, store: Store) -> int:
+        return store.records.last_seq() - _sent_seq(store)
 
     def connect(self) -> Session:
-        with closing(Database(self.state_dir)) as database:
-            records = Records(database)
-            last = records.state(BD_SEQ_KEY)
+        with Store(self.state_dir) as store:
+            last = store.kept.get(BD_SEQ_KEY)
             self._bd_seq = 0 if last is None else (last + 1) % 256
             self._death = encode(_now_ms(), [self._bd_seq_metric()], seq=None)
             will = Will(self._topic("NDEATH"), self._death, retain=False)
             session = Session.open(self._mqtt, self.client_id, will)
-            records.set_state(BD_SEQ_KEY, self._bd_seq)
+            store.kept.set(BD_SEQ_KEY, self._bd_seq)
         return session
 
     def serve(self, session: Session) -> None:
-        with closing(Database(self.state_dir, durable=False)) as database:
-            self._run_session(session, database)
+        with Store(self.state_dir, durable=False) as store:
+            self._run_session(session, store)
         death, deadline_s = (
             session.publish(self._topic("NDEATH"), self._death),
             time.monotonic() + GOODBYE_S,
@@ -81,9 +79,9 @@ class EdgeNode(Link):
         while death not in dict(self.pump(session, 0.1)) and time.monotonic() < deadline_s:
             pass
 
-    def _run_session(self, session: Session, database: Database) -> None:
+    def _run_session(self, session: Session, store: Store) -> None:
         """Until the daemon stops, or the primary host goes offline."""
-        records, sent = Records(database), _sent_seq(database)
+        records, sent = store.records, _sent_seq(store)
         # Data is QoS 0. A SUBACK behind it proves that the broker has read it.
         receipt: int | None = session.subscribe(self._topic("NCMD"))
         if self._primary_host:
@@ -94,11 +92,11 @@ class EdgeNode(Link):
             if refusal := next(filter(None, acks.values()), None):
                 remedy = "Allow its NCMD and STATE topics in the broker's ACL"
                 raise Fault(
-                    "sparkplug", f"The broker refused the Sparkplug node: {refusal}", remedy
+                    Code.SPARKPLUG, f"The broker refused the Sparkplug node: {refusal}", remedy
                 )
             if receipt in acks:
                 receipt = None
-                records.set_state(SENT_KEY, sent)
+                store.kept.set(SENT_KEY, sent)
                 self.mark_healthy()
             while session.messages:
                 message = session.messages.popleft()
@@ -117,13 +115,13 @@ class EdgeNode(Link):
             batch = Selection(first_seq=sent + 1, last_seq=sent + BATCH)
             if receipt is None and (results := list(records.results(batch))):
                 for result in results:
-                    time_ms = round(1000 * datetime.fromisoformat(result["time"]).timestamp())
+                    time_ms = round(1000 * datetime.fromisoformat(result.time).timestamp())
                     self._send(
                         session,
                         "NDATA",
-                        _metrics("result", result, time_ms, result["seq"] <= born_at_seq),
+                        _metrics("result", result.wire(), time_ms, result.seq <= born_at_seq),
                     )
-                sent, receipt = results[-1]["seq"], session.subscribe(self._topic("NCMD"))
+                sent, receipt = results[-1].seq, session.subscribe(self._topic("NCMD"))
 
     def _host_state(self, payload: bytes) -> bool | None:
         """None for a message that is malformed, or older than one already seen."""
@@ -135,7 +133,7 @@ class EdgeNode(Link):
         return None
 
     def _announce_birth(self, session: Session, records: Records) -> tuple[dict[str, Json], int]:
-        newest = next(records.results(Selection(), newest=1), {})
+        newest = result.wire() if (result := records.newest()) else {}
         reported, now_ms, self._seq = self._current.copy(), _now_ms(), 0
         metrics = [self._bd_seq_metric(), Metric(REBIRTH, "boolean", False, now_ms)]
         for topic in GROUPS:

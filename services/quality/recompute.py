@@ -3,40 +3,42 @@
 from firmware_host.calibration import Calibration
 from firmware_host.clock import Clock
 from firmware_host.errors import BadInput
-from services.config.recipe import Limits
+from services.config.limits import Limits
 from services.config.validation import parse_readings
-from services.quality.inspection import mean_values
+from services.quality.inspection import budget_terms, mean_figures
 from services.quality.verdict import judge
-from services.station.recording import SOFTWARE
-from services.store.records import Json, Records
+from services.records.events import Revision
+from services.records.software import SOFTWARE
+from services.store.store import Store
 
 
-def recompute(records: Records, seq: int, calibration: Calibration | None, note: str) -> Json:
+def recompute(store: Store, seq: int, calibration: Calibration | None, note: str) -> Revision:
     """With a calibration, its cavity sizes stand in for those that the record used."""
-    record = records.record(seq)
-    if record.result["verdict"] == "INVALID":
-        raise BadInput(f"Result {seq} is INVALID, so it has no readings to trust", "Measure again")
+    record = store.records.record(seq)
     sizes = {key: step.value for key, step in calibration.cavity.items()} if calibration else {}
+    tables = [each.readings for each in record.attempts if each.readings and each.budget]
+    if record.result.verdict == "INVALID" or not (tables and record.documents.recipe):
+        cause = f"Result {seq} is {record.result.verdict}, and has no readings to trust"
+        raise BadInput(cause, "Measure the sample again")
     evaluations = [
         parse_readings(table | {"cavity": table["cavity"] | sizes}, f"result {seq}").evaluate()
-        for attempt in record.detail["attempts"]
-        if (table := attempt["readings"]) and attempt["budget"]
+        for table in tables
     ]
-    values = mean_values(evaluations)
-    verdict, reason = judge(values, Limits.model_validate(record.documents["recipe"]["limits"]))
-    revision = {
-        "seq": seq,
-        "id": record.result["id"],
-        "revision": len(records.events("revision", seq)) + 1,
-        "time": Clock().timestamp(),
-        "simulated": record.result["simulated"],
-        "software": SOFTWARE,
-        "calibration_revision": calibration and calibration.revision,
-        "note": note,
-        "verdict": verdict,
-        "reason": reason,
-        **values,
-        "budget": evaluations[-1].terms(),
-    }
-    records.add_event("revision", revision, seq)
+    figures = mean_figures(evaluations)
+    verdict, reason = judge(figures.estimates, Limits(**record.documents.recipe["limits"]))
+    revision = Revision(
+        **{"eps_real_standard": None} | figures.model_dump(exclude_unset=True),
+        seq=seq,
+        id=record.result.id,
+        revision=len(store.events.of(Revision, seq)) + 1,
+        time=Clock().timestamp(),
+        simulated=record.result.simulated,
+        software=SOFTWARE,
+        calibration_revision=calibration.revision if calibration else None,
+        note=note,
+        verdict=verdict,
+        reason=reason,
+        budget=budget_terms(evaluations[-1]),
+    )
+    store.events.add(revision, seq)
     return revision

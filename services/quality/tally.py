@@ -2,12 +2,16 @@
 
 import math
 import statistics
+from collections import Counter
 from itertools import pairwise
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel, Field
 
-from services.config.recipe import Limits
+from firmware_host.measurands import MEASURANDS, Estimates
+from services.config.limits import Limits
+from services.records.envelope import Json
+from services.records.result import Verdict
 
 BASELINE_POINTS = 25
 # The median moving range of normal data, in σ.
@@ -66,27 +70,31 @@ class Series(BaseModel):
         return None
 
 
-class Tally(BaseModel):
-    verdicts: dict[str, int] = Field(default_factory=dict)
-    eps_real: Series = Field(default_factory=Series)
-    tan_delta: Series = Field(default_factory=Series)
+class Tally:
+    def __init__(self, stored: Json) -> None:
+        self._verdicts = Counter[str](stored.get("verdicts", {}))
+        self.series = {each: Series(**stored.get(each.name, {})) for each in MEASURANDS}
 
-    def add(self, result: dict[str, Any]) -> None:
-        self.verdicts[result["verdict"]] = self.verdicts.get(result["verdict"], 0) + 1
-        if result["verdict"] != "INVALID":
-            self.eps_real.add(result["eps_real"])
-            self.tan_delta.add(result["tan_delta"])
+    def add(self, verdict: Verdict, estimates: Estimates) -> None:
+        self._verdicts[verdict] += 1
+        for measurand, estimate in estimates.items():
+            self.series[measurand].add(estimate.value)
+
+    def stored(self) -> Json:
+        series = {each.name: series.model_dump() for each, series in self.series.items()}
+        return {"verdicts": dict(self._verdicts)} | series
 
     def flat(self, limits: Limits) -> dict[str, Any]:
         """The station's own failures are counted, but are no part of the yield."""
-        judged, verdicts = self.eps_real.count, ("PASS", "FAIL", "MARGINAL", "INVALID")
-        figures: dict[str, Any] = {"count": sum(self.verdicts.values())}
-        figures |= {verdict.lower(): self.verdicts.get(verdict, 0) for verdict in verdicts}
+        count = self._verdicts.total()
+        figures: Json = {"count": count}
+        figures |= {verdict.lower(): self._verdicts[verdict] for verdict in get_args(Verdict)}
+        judged = count - figures["invalid"]
         figures["yield"] = figures["pass"] / judged if judged else None
-        for name, bounds in limits.bounds().items():
-            series: Series = getattr(self, name)
+        for measurand, bounds in limits.bounds().items():
+            name, series = measurand.name, self.series[measurand]
             figures |= {
-                f"{name}_mean": series.mean if judged else None,
+                f"{name}_mean": series.mean if series.count else None,
                 f"{name}_sigma": series.sigma,
                 f"{name}_cpk": series.cpk(*bounds),
                 f"{name}_chart_centre": series.centre,

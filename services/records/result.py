@@ -1,22 +1,40 @@
 """The flat result that is stored, published and exported. Null stands for what is unknown."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import TYPE_CHECKING, Any, Literal
 
-from services.quality.verdict import Verdict
+from pydantic import create_model
+
+from firmware_host.measurands import MEASURANDS, Estimates, estimates_in
+from services.records.envelope import Envelope, Payload
+
+Verdict = Literal["PASS", "FAIL", "MARGINAL", "INVALID"]
+
+_MEASURED: dict[str, Any] = {
+    each.key(part): (float | None, None) for each in MEASURANDS for part in ("", "u95")
+}
+if TYPE_CHECKING:
+    _Measured = Payload
+else:
+    _Measured = create_model("_Measured", __base__=Payload, **_MEASURED)
 
 
-class Envelope(BaseModel):
-    """What every published payload starts with."""
+class Figures(_Measured):
+    """What an evaluation gives: each measurand with its `u95`, and the methods' extras."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    eps_real_standard: float | None = None
+    eps_imag: float | None = None
+    mu_perp_real: float | None = None
+    mu_perp_imag: float | None = None
+    mu_real: float | None = None
+    kappa_real: float | None = None
+    skin_depth_um: float | None = None
 
-    schema_version: int = Field(1, alias="schema")
-    station: str
-    time: str
-    simulated: bool
+    @property
+    def estimates(self) -> Estimates:
+        return estimates_in(vars(self))
 
 
-class Result(Envelope):
+class Result(Figures, Envelope):
     id: str
     seq: int
     clock_synced: bool
@@ -29,17 +47,6 @@ class Result(Envelope):
     reason: str
     flags: str
     """Departures from the standard, joined by semicolons."""
-    eps_real: float | None = None
-    eps_real_u95: float | None = None
-    eps_real_standard: float | None = None
-    eps_imag: float | None = None
-    tan_delta: float | None = None
-    tan_delta_u95: float | None = None
-    mu_perp_real: float | None = None
-    mu_perp_imag: float | None = None
-    mu_real: float | None = None
-    kappa_real: float | None = None
-    skin_depth_um: float | None = None
     duration_s: float
     measurements: int
     """How many good measurements the values are the mean of."""
@@ -64,6 +71,3 @@ class Result(Envelope):
     boot_id: str | None
     monotonic_s: float
     played: bool = False
-
-
-RESULT_FIELDS = [field.alias or name for name, field in Result.model_fields.items()]

@@ -1,78 +1,54 @@
-"""The station's present set-up: config, calibration, lot and recipe, and the bench they make."""
-
-from typing import Any
+"""The config, the recipe and the calibration that are in force, and the bench that they make."""
 
 from firmware_host.clock import Clock
-from firmware_host.drivers.prompter import Attendant
+from firmware_host.drivers.prompter import Prompter
 from firmware_host.drivers.rig import Rig
-from firmware_host.errors import BadInput, Fault, Problem
+from firmware_host.errors import BadInput, Code, Fault, Problem
 from firmware_host.methods.core.procedure import Procedure
-from services.calibration.review import (
-    misfit,
-    misfit_hold,
-    overruled,
-    read_stored,
-    without_sizes,
-)
-from services.calibration.revisions import save_calibration
-from services.calibration.steps import CALIBRATION_STEPS
+from services.calibration.review import misfit, misfit_hold, overruled, read_stored, without_sizes
+from services.calibration.run import CalibrationRun
+from services.calibration.steps import possible_steps, run_step
 from services.config.recipe import Recipe
-from services.config.setup import Setup, checked_label, load_setup
-from services.station.ledger import Ledger
-from services.station.trigger import TRIGGERS, Trigger
+from services.config.setup import Setup, load_setup
+from services.records.status import EquipmentStatus
+from services.station.trigger import TRIGGERS, ByCommand
 
 NEED_A_RESTART = ("name", "state_dir", "simulated", "played", "control_group")
 
 
-class Workplace:
-    def __init__(self, setup: Setup, ledger: Ledger, clock: Clock, attendant: Attendant):
-        self.setup, self._ledger, self._clock, self._attendant = setup, ledger, clock, attendant
+class Equipment:
+    procedure: Procedure
+    trigger: ByCommand
+
+    def __init__(self, setup: Setup, clock: Clock, prompter: Prompter) -> None:
+        self.setup, self._clock, self._prompter = setup, clock, prompter
         self.recipe = setup.recipe(setup.config.station.recipe)
-        self.lot, self.paused = setup.config.station.lot, False
-        self.refusal: Fault | None = None
+        self.config_refusal: Fault | None = None
         """Set while the limits in use may not be the ones that somebody meant."""
         self.calibration_hold: Fault | None = None
         """Set while the stored calibration cannot be used."""
-        self.calibration_failure: Problem | None = None
-        """What the last calibration step found, if it failed."""
+        self._calibration_failure: Problem | None = None
         self._stored, self._unreadable = read_stored(setup.state_dir)
-        self.procedure: Procedure[Any, Any]
-        self.trigger: Trigger
         self._build(None)
 
     @property
     def rig(self) -> Rig:
-        return self.procedure.rig
+        return self.procedure.apparatus.rig
 
-    def recall(self) -> None:
-        """Take up the choices made before the last stop, unless the config has changed them."""
-        kept, station = self._ledger.records.state("choices"), self.setup.config.station
-        if kept:
-            self.paused = kept["paused"]
-            if kept["config_lot"] == station.lot:
-                self.lot = kept["lot"]
-            if kept["config_recipe"] == station.recipe and kept["recipe"] != self.recipe.name:
-                try:
-                    self._use(self.setup.recipe(kept["recipe"]))
-                except BadInput as error:
-                    self.refusal = Fault("config", error.cause, "Choose with `cavityqc recipe`")
-        self._ledger.refresh_stats(self.lot, self.recipe)
-
-    def set_lot(self, lot: str) -> None:
-        self._keep(lot=checked_label(lot))
-
-    def set_recipe(self, name: str) -> None:
+    def runnable(self, name: str) -> Recipe:
         recipe = self.setup.recipe(name)
         if not self.calibration_hold and (why := misfit(self.setup, recipe, self._stored)):
             raise BadInput(f"The {why}", "Check the recipe, or see `cavityqc calibration show`")
-        self._keep(recipe=recipe)
-        if self.refusal and not self.setup.has_changed_on_disk():
-            self.refusal = None
+        return recipe
 
-    def set_paused(self, paused: bool) -> None:
-        # A pause takes hold even if it cannot be stored.
-        self.paused = paused
-        self._keep()
+    def use(self, recipe: Recipe) -> None:
+        before, self.recipe = self.recipe, recipe
+        if recipe is not before and (
+            recipe.method is not before.method
+            or self.calibration_hold
+            or misfit(self.setup, recipe, self._stored)
+        ):
+            self._build(self.rig)
 
     def reload(self) -> list[str]:
         """Returns what the calibration makes of the new files.
@@ -95,56 +71,55 @@ class Workplace:
             recipe = setup.recipe(chosen or new.station.recipe)
         except BadInput as error:
             remedy = f"{error.remedy}. The station holds until a reload or a restart succeeds"
-            self.refusal = Fault("config", error.cause, remedy)
+            self.config_refusal = Fault(Code.CONFIG, error.cause, remedy)
             raise BadInput(error.cause, remedy) from None
-        self.setup, self.recipe, self.refusal = setup, recipe, None
+        self.setup, self.recipe, self.config_refusal = setup, recipe, None
         self.adopt_stored_calibration()
-        self._keep(lot=None if old.station.lot == new.station.lot else new.station.lot)
         hold = self.calibration_hold
         return overruled(setup, self._stored, before) + ([str(hold)] if hold else [])
 
+    def calibration_steps(self) -> list[str]:
+        return possible_steps(self.recipe.method, self.procedure)
+
     def calibrate(self, step: str) -> str:
-        procedure, stale = self.procedure, self.calibration_hold and not self._unreadable
-        if step == "cavity":
-            # Sizes that an earlier fit got wrong must not lead this one astray.
-            drawn = without_sizes(procedure.calibration)
-            procedure = self.setup.procedure(self.recipe, drawn, self._clock, self.rig)
+        had_misfit = bool(self.calibration_hold and not self._unreadable)
         try:
-            calibration, finding = CALIBRATION_STEPS[step](procedure, self.setup)
-            if why := misfit(self.setup, self.recipe, calibration):
-                remedy = "Check the sizes in [cavity] and the recipe, and calibrate again"
-                raise Fault("calibration", f"Nothing was stored, because {why}", remedy)
-            save_calibration(self.setup.state_dir, calibration)
+            words = run_step(step, CalibrationRun(self.setup, self.recipe, self.procedure))
         except Problem as problem:
-            self.calibration_failure = problem
+            self._calibration_failure = problem
             raise
         self.adopt_stored_calibration()
-        return finding + (
-            " The stored sizes that did not fit the config are gone." if stale else ""
-        )
+        return words + " The stored sizes that did not fit the config are gone." * had_misfit
 
     def adopt_stored_calibration(self) -> None:
         self._stored, self._unreadable = read_stored(self.setup.state_dir)
-        self.calibration_failure = None
+        self._calibration_failure = None
         self._build(self.rig)
 
-    def _keep(self, lot: str | None = None, recipe: Recipe | None = None) -> None:
-        station, lot, recipe = self.setup.config.station, lot or self.lot, recipe or self.recipe
-        choices = {"lot": lot, "recipe": recipe.name, "paused": self.paused}
-        defaults = {"config_lot": station.lot, "config_recipe": station.recipe}
-        self._ledger.records.set_state("choices", choices | defaults)
-        self.lot = lot
-        self._use(recipe)
-        self._ledger.refresh_stats(lot, recipe)
+    def explained(self, fault: Fault) -> Fault:
+        """Where the remedy would be to calibrate, what the last attempt found says more."""
+        failure = self._calibration_failure
+        lacks_it = fault.code is Code.CALIBRATION or (
+            fault.code is Code.CAVITY and self._stored.empty is None
+        )
+        if failure is None or not lacks_it or fault is self.calibration_hold:
+            return fault
+        return Fault(fault.code, failure.cause, failure.remedy)
 
-    def _use(self, recipe: Recipe) -> None:
-        before, self.recipe = self.recipe, recipe
-        if recipe is not before and (
-            recipe.method is not before.method
-            or self.calibration_hold
-            or misfit(self.setup, recipe, self._stored)
-        ):
-            self._build(self.rig)
+    def status(self) -> EquipmentStatus:
+        calibration, failure = self.procedure.apparatus.calibration, self._calibration_failure
+        due = min(calibration.due_dates().values(), default=None)
+        return EquipmentStatus(
+            config=str(self.setup.path),
+            recipes=list(self.setup.recipes),
+            limits=self.recipe.file.limits.model_dump(),
+            instruments=self.rig.identities(),
+            calibration_revision=calibration.revision,
+            calibration_due=due.date().isoformat() if due else None,
+            calibration_failure=str(failure) if failure else None,
+            calibration_steps=self.calibration_steps(),
+            axes_mm={name: axis.position_mm for name, axis in self.rig.axes.items()},
+        )
 
     def _build(self, rig: Rig | None) -> None:
         hold = self._unreadable or misfit_hold(self.setup, self.recipe, self._stored)
@@ -155,5 +130,7 @@ class Workplace:
         self.procedure = self.setup.procedure(self.recipe, calibration, self._clock, rig)
         if rig and rig is not self.rig:
             rig.close()
-        self.rig.attendant = self._attendant
-        self.trigger = TRIGGERS[self.setup.config.station.trigger](self.procedure)
+        self.rig.prompter = self._prompter
+        self.trigger = TRIGGERS[self.setup.config.station.trigger](
+            self.recipe.method, self.procedure
+        )

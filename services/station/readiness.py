@@ -1,9 +1,9 @@
 """Between samples: prove the bench, and measure the empty cavity again when it is due."""
 
 from firmware_host.clock import Clock
-from firmware_host.errors import Fault
-from services.quality.reference import Assurance
-from services.station.equipment import Workplace
+from firmware_host.errors import Code, Fault
+from services.quality.suspects import Suspects
+from services.station.equipment import Equipment
 
 IDLE_CHECK_S = 10.0
 # With a sample in the way the empty cavity may be overdue, but not by more than this factor.
@@ -11,8 +11,8 @@ OVERDUE_FACTOR = 3
 
 
 class Readiness:
-    def __init__(self, place: Workplace, assurance: Assurance, clock: Clock) -> None:
-        self._place, self._assurance, self._clock = place, assurance, clock
+    def __init__(self, equipment: Equipment, suspects: Suspects, clock: Clock) -> None:
+        self._equipment, self._suspects, self._clock = equipment, suspects, clock
         self._needs_check = True
         self._idle_check_s = self._postponed_until_s = 0.0
         self._samples_since_empty = 0
@@ -35,30 +35,29 @@ class Readiness:
     def is_due(self) -> bool:
         if not self._needs_check and self._clock.monotonic_s() >= self._idle_check_s:
             self._idle_check_s = self._clock.monotonic_s() + IDLE_CHECK_S
-            magnet = self._place.rig.magnet
-            if magnet:
+            if magnet := self._equipment.rig.magnet:
                 magnet.read_back()
-            procedure = self._place.procedure
-            self._needs_check = procedure.has_empty and not procedure.confirm_empty()
+            empty = self._equipment.procedure.empty
+            self._needs_check = empty is not None and not empty.confirm()
         self._needs_check |= self._staleness() >= 1
         return self._needs_check
 
     def prepare(self) -> bool:
         """False if a sample has come in meanwhile. The empty reference then stays for it."""
-        procedure, rig = self._place.procedure, self._place.rig
-        rig.source.connect()
-        procedure.require_thru()
-        procedure.prepare(self._place.recipe.sample)
+        equipment, procedure = self._equipment, self._equipment.procedure
+        equipment.rig.source.connect()
+        procedure.apparatus.require_thru()
+        procedure.prepare(equipment.recipe.sample)
         try:
-            is_sound = not procedure.has_empty or (procedure.empty and procedure.confirm_empty())
-            if not is_sound or self._staleness() >= 1:
-                if procedure.empty and self._place.trigger.is_occupied():
+            empty = procedure.empty
+            if empty and (not (empty.reading and empty.confirm()) or self._staleness() >= 1):
+                if empty.reading and equipment.trigger.is_occupied():
                     return False
-                procedure.measure_empty()
+                empty.measure()
                 self._samples_since_empty = 0
         except Fault as fault:
-            if (seqs := self._unconfirmed) and fault.code in ("cable", "cavity"):
-                self._assurance.suspect(seqs[0], seqs[-1], "the empty cavity then failed its check")
+            if (seqs := self._unconfirmed) and fault.code in (Code.CABLE, Code.CAVITY):
+                self._suspects.mark(seqs[0], seqs[-1], "the empty cavity then failed its check")
                 self._unconfirmed = []
             raise
         self._needs_check, self._unconfirmed = False, []
@@ -66,17 +65,18 @@ class Readiness:
         return True
 
     def drop_overdue_empty(self) -> None:
-        if self._staleness(by_temperature=False) > OVERDUE_FACTOR:
-            self._place.procedure.empty = None
+        empty = self._equipment.procedure.empty
+        if empty and self._staleness(by_temperature=False) > OVERDUE_FACTOR:
+            empty.reading = None
 
     def _staleness(self, by_temperature: bool = True) -> float:
         """1 is due."""
-        empty, settings = self._place.procedure.empty, self._place.setup.config.empty
-        if empty is None:
-            return float(self._place.procedure.has_empty)
-        warming_k = self._place.rig.conditions.warming_since_k(empty.conditions) or 0
+        empty, settings = self._equipment.procedure.empty, self._equipment.setup.config.empty
+        if empty is None or empty.reading is None:
+            return float(empty is not None)
+        warming_k = self._equipment.rig.conditions.warming_since_k(empty.reading.conditions) or 0
         return max(
-            (self._clock.monotonic_s() - empty.monotonic_s) / 60 / settings.every_minutes,
+            (self._clock.monotonic_s() - empty.reading.monotonic_s) / 60 / settings.every_minutes,
             self._samples_since_empty / settings.every_samples,
             abs(warming_k) / settings.every_kelvin * by_temperature,
         )

@@ -9,10 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from services.disk import locked_state, write_durably
 from services.paths import CALIBRATION_FILE
 from services.store.database import FILE_NAME, Database
+from services.store.kept import Kept
 from services.store.records import Records
 
 Progress = Callable[[str], None]
@@ -48,9 +49,11 @@ def back_up(state_dir: Path, target: Path, show: Progress) -> dict[str, Any]:
         try:
             copy.check()
         except Fault as fault:
-            raise Fault("store", f"The database {source.path} is damaged", fault.remedy) from None
+            raise Fault(
+                Code.STORE, f"The database {source.path} is damaged", fault.remedy
+            ) from None
         if calibration.exists():
-            Records(copy).set_state(CALIBRATION_FILE, calibration.read_text())
+            Kept(copy).set(CALIBRATION_FILE, calibration.read_text())
         last_seq = Records(copy).last_seq()
         copy.value("PRAGMA journal_mode = DELETE")
         copy.close()
@@ -63,12 +66,12 @@ def restore(state_dir: Path, backup: Path | None, show: Progress) -> dict[str, A
     with locked_state(state_dir), TemporaryDirectory(dir=state_dir) as scratch:
         rebuilt = Database(Path(scratch), create=True)
         with closing(rebuilt):
-            records = Records(rebuilt)
+            records, kept = Records(rebuilt), Kept(rebuilt)
             if backup:
                 show("Reading the backup")
                 _load_backup(backup, rebuilt)
-            from_backup, station = records.last_seq(), records.state("station")
-            calibration = records.state(CALIBRATION_FILE)
+            from_backup, station = records.last_seq(), kept.get("station")
+            calibration = kept.get(CALIBRATION_FILE)
             lost_its_end = _salvage(state_dir / FILE_NAME, rebuilt, station, show)
             with rebuilt.transaction() as db:
                 db.execute("DELETE FROM state WHERE key = ?", (CALIBRATION_FILE,))

@@ -1,21 +1,16 @@
 """A connection to the station's SQLite file. Every failure becomes a fault with a remedy."""
 
-import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from services.store.migrations import STEPS, migrate
 
 FILE_NAME = "results.sqlite"
 BUSY_TIMEOUT_S = 10.0
-
-
-def to_json(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)
 
 
 class Database:
@@ -82,7 +77,7 @@ class Database:
         if version > len(STEPS):
             self.close()
             raise Fault(
-                "store",
+                Code.STORE,
                 f"{self.path} has format {version}, and this cavityqc knows up to {len(STEPS)}",
                 "Upgrade cavityqc",
             )
@@ -95,12 +90,12 @@ class Database:
         name = getattr(error, "sqlite_errorname", "")
         if type(error) is sqlite3.DatabaseError or name.startswith("SQLITE_CORRUPT"):
             return Fault(
-                "store",
+                Code.STORE,
                 f"The database {self.path} is damaged ({error})",
                 "Stop the daemon and run `cavityqc restore`, with the latest backup if any",
             )
         return Fault(
-            "store",
+            Code.STORE,
             f"The database {self.path} cannot be used ({error})",
             "Free some space on its disk, and check that the disk and the file are writable",
         )

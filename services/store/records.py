@@ -1,26 +1,22 @@
-"""Records: a flat result, the detail behind it, and its traces."""
+"""The samples' records: a flat result, the detail behind it, and its traces."""
 
 import hashlib
 import json
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from firmware_host.errors import BadInput, Fault
-from services.store.database import Database, to_json
+from pydantic import TypeAdapter
 
-Json = dict[str, Any]
+from firmware_host.errors import BadInput, Code, Fault
+from services.records.envelope import Json, to_json
+from services.records.record import Documents, Record, StoredAttempt, Traces
+from services.records.result import Result
+from services.store.database import Database
 
-
-@dataclass(frozen=True)
-class Record:
-    result: Json
-    detail: Json
-    documents: Json
-    """What many records share, and is stored once: recipe, calibration, empty reference."""
-    traces: Json
+ATTEMPTS, TRACES = TypeAdapter(list[StoredAttempt]), TypeAdapter(list[Traces])
 
 
 @dataclass(frozen=True)
@@ -58,32 +54,38 @@ class Records:
     def last_seq(self) -> int:
         return int(self._database.value("SELECT max(seq) FROM results") or 0)
 
-    def append(self, record: Record, state: Mapping[str, Any]) -> None:
-        """The record, its place in the outbox and the running totals commit together."""
-        result, seq = record.result, record.result["seq"]
+    def append(self, record: Record, kept: Mapping[str, Any]) -> None:
+        """The record, its place in the outbox and the `kept` running totals commit together."""
+        parts, seq = record.wire(), record.result.seq
+        result = parts["result"]
         with self._database.transaction() as db:
             digests = {}
-            for name, document in record.documents.items():
+            for name, document in parts["documents"].items():
                 digests[name] = digest = hashlib.sha256(to_json(document).encode()).hexdigest()[:32]
                 if not db.execute("SELECT 1 FROM documents WHERE digest = ?", (digest,)).fetchall():
                     db.execute("INSERT INTO documents VALUES (?, ?)", (digest, _pack(document)))
             columns = [result[key] for key in ("seq", "id", "time", "sample_id", "lot", "verdict")]
             db.execute("INSERT INTO results VALUES (?,?,?,?,?,?,?)", (*columns, to_json(result)))
-            detail = record.detail | {"documents": digests}
+            detail = parts["detail"] | {"documents": digests}
             db.execute("INSERT INTO details VALUES (?, ?)", (seq, _pack(detail)))
-            db.execute("INSERT INTO traces VALUES (?, ?)", (seq, _pack(record.traces)))
+            db.execute("INSERT INTO traces VALUES (?, ?)", (seq, _pack(parts["traces"])))
             db.execute("INSERT INTO outbox (topic, seq) VALUES ('result', ?)", (seq,))
-            rows = [(key, to_json(value)) for key, value in state.items()]
+            rows = [(key, to_json(value)) for key, value in kept.items()]
             db.executemany("INSERT OR REPLACE INTO state VALUES (?, ?)", rows)
 
-    def results(self, selection: Selection, newest: int | None = None) -> Iterator[Json]:
+    def results(self, selection: Selection, newest: int | None = None) -> Iterator[Result]:
         """In order of `seq`: all that are selected, or the newest few of them."""
         where, parameters = selection.where()
         sql = f"SELECT seq, payload FROM results WHERE {where} ORDER BY seq"
         if newest is not None:
             sql = f"SELECT * FROM ({sql} DESC LIMIT {int(newest)}) ORDER BY seq"
         for seq, payload in self._database.rows(sql, *parameters):
-            yield self._decode(seq, payload)
+            with self._reading(seq):
+                result = Result.model_validate_json(payload)
+            yield result
+
+    def newest(self) -> Result | None:
+        return next(self.results(Selection(), newest=1), None)
 
     def find_seq(self, key: str | None) -> int:
         """By `seq`, by `id`, or by `sample_id` (its newest result). None is the newest of all."""
@@ -104,60 +106,26 @@ class Records:
         return int(seq)
 
     def record(self, seq: int) -> Record:
-        load = partial(self._load, seq)
         (result,) = self.results(Selection(first_seq=seq, last_seq=seq))
-        detail = load("details", "seq", seq)
-        digests = detail.pop("documents", {})
-        documents = {name: load("documents", "digest", key) for name, key in digests.items()}
-        return Record(result, detail, documents, load("traces", "seq", seq))
+        with self._reading(seq):
+            detail, traces = self._load("details", "seq", seq), self._load("traces", "seq", seq)
+            return Record(
+                result,
+                ATTEMPTS.validate_python(detail.get("attempts", [])),
+                self._documents(detail.get("documents", {})),
+                TRACES.validate_python(traces["attempts"]) if traces else None,
+            )
 
-    def bench_documents(self, seqs: Iterable[int]) -> list[Json]:
-        """Each different calibration and set of instruments that these records used."""
-        digests: dict[str, int] = {}
+    def bench_documents(self, seqs: Iterable[int]) -> list[Documents]:
+        """Each different calibration and set of instruments that these records used, one each."""
+        found: dict[str, Documents] = {}
         for seq in seqs:
-            used = self._load(seq, "details", "seq", seq).get("documents", {})
-            digests |= {used[name]: seq for name in ("bench", "calibration") if name in used}
-        return [self._load(seq, "documents", "digest", digest) for digest, seq in digests.items()]
-
-    def state(self, key: str) -> Any:
-        body = self._database.value("SELECT body FROM state WHERE key = ?", key)
-        return json.loads(body) if body else None
-
-    def set_state(self, key: str, value: Any) -> None:
-        with self._database.transaction() as db:
-            db.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, to_json(value)))
-
-    def add_event(self, kind: str, body: Json, seq: int | None = None, topic: str = "") -> None:
-        """Alarms, reference checks, suspect ranges and revisions. With a topic it is sent too."""
-        text = to_json(body)
-        with self._database.transaction() as db:
-            db.execute("INSERT INTO events (kind, seq, body) VALUES (?, ?, ?)", (kind, seq, text))
-            if topic:
-                db.execute("INSERT INTO outbox (topic, payload) VALUES (?, ?)", (topic, text))
-
-    def events(self, kind: str, seq: int | None = None, newest: int = -1) -> list[Json]:
-        sql = "SELECT body FROM events WHERE kind = ? AND seq IS ? ORDER BY n DESC LIMIT ?"
-        return [json.loads(body) for (body,) in self._database.rows(sql, kind, seq, newest)][::-1]
-
-    def claim_command(self, command_id: str) -> tuple[bool, Json | None]:
-        """Whether this id is new, and if not, the reply that it got. A claim outlives a crash."""
-        with self._database.transaction() as db:
-            is_new = db.execute(
-                "INSERT OR IGNORE INTO commands (id) VALUES (?)", (command_id,)
-            ).rowcount
-            (reply,) = db.execute(
-                "SELECT reply FROM commands WHERE id = ?", (command_id,)
-            ).fetchone()
-        return bool(is_new), reply and json.loads(reply)
-
-    def settle_command(self, command_id: str, reply: Json) -> None:
-        with self._database.transaction() as db:
-            db.execute("UPDATE commands SET reply = ? WHERE id = ?", (to_json(reply), command_id))
-
-    def suspicions(self) -> Callable[[int], list[str]]:
-        """A function from a `seq` to the reasons, if any, for which it is in doubt."""
-        doubts = self.events("suspect")
-        return lambda seq: [d["why"] for d in doubts if d["first_seq"] <= seq <= d["last_seq"]]
+            with self._reading(seq):
+                used = self._load("details", "seq", seq).get("documents", {})
+                for name in ("bench", "calibration"):
+                    if name in used and used[name] not in found:
+                        found[used[name]] = self._documents({name: used[name]})
+        return list(found.values())
 
     def drop_traces(self, before_time: str, keep_unsent: bool, limit: int = 500) -> int:
         """Retention. It looks at the oldest traces only, so its cost stays flat."""
@@ -170,19 +138,22 @@ class Records:
                 (limit, before_time),
             ).rowcount
 
-    def _load(self, seq: int, table: str, column: str, key: Any) -> Json:
-        body = self._database.value(f"SELECT body FROM {table} WHERE {column} = ?", key)
-        return self._decode(seq, body) if body else {}
+    def _documents(self, digests: Mapping[str, str]) -> Documents:
+        return Documents.model_validate(
+            {name: self._load("documents", "digest", key) or None for name, key in digests.items()}
+        )
 
-    def _decode(self, seq: int, stored: str | bytes) -> Json:
+    def _load(self, table: str, column: str, key: Any) -> Json:
+        body = self._database.value(f"SELECT body FROM {table} WHERE {column} = ?", key)
+        return dict(json.loads(zlib.decompress(body))) if body else {}
+
+    @contextmanager
+    def _reading(self, seq: int) -> Iterator[None]:
         try:
-            decoded: Json = json.loads(
-                stored if isinstance(stored, str) else zlib.decompress(stored)
-            )
+            yield
         except (ValueError, TypeError, zlib.error):
             raise Fault(
-                "store",
+                Code.STORE,
                 f"Record {seq} in {self._database.path} is damaged",
                 "Stop the daemon and run `cavityqc restore` with the latest backup",
             ) from None
-        return decoded

@@ -7,8 +7,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from firmware_host.measurands import MEASURANDS
 from firmware_host.methods.table import METHODS
-from services.records.traces import main_trace
 from services.web import charts
 from services.web.russian import to_russian
 
@@ -40,16 +40,17 @@ def _environment(language: str) -> Environment:
         "language": language,
         "t": to_russian if language == "ru" else str,
         "charts": charts,
-        "main_trace": main_trace,
+        "measurands": MEASURANDS,
         "methods": METHODS,
     }
     environment.filters |= {
         "number": lambda value, form: (
             "–" if value is None else format(value, form).replace(".", mark)
         ),
-        "plus_minus": lambda value, u: (
-            "–" if value is None else plus_minus(value, u).replace(".", mark)
+        "plus_minus": lambda each: (
+            "–" if each is None else plus_minus(each.value, each.u95).replace(".", mark)
         ),
+        "bounds": lambda limits, each: (limits.get(each.key("min")), limits.get(each.key("max"))),
         "utc": lambda time: f"{time[:10]} {time[11:19]} UTC",
     }
     return environment

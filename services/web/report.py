@@ -7,7 +7,12 @@ from typing import Any
 
 from firmware_host.clock import Clock
 from firmware_host.errors import BadInput
-from services.store.records import Json, Record, Records, Selection
+from firmware_host.measurands import EPS_REAL, Measurand
+from services.records.events import Revision
+from services.records.record import Documents, Record
+from services.records.result import Result
+from services.store.records import Selection
+from services.store.store import Store
 from services.web.pages import render
 
 MAX_LISTED, MAX_CHARTED = 2000, 500
@@ -27,58 +32,57 @@ class Section:
     """The newest one with values; it lends its curve, its budget and its recipe."""
     first_time: str
     last_time: str = ""
-    listed: list[Json] = field(default_factory=list)
+    listed: list[Result] = field(default_factory=list)
+    doubted: set[int] = field(default_factory=set)
     verdicts: Counter[str] = field(default_factory=Counter)
     departures: Counter[str] = field(default_factory=Counter)
     points: list[tuple[int, float, str]] = field(default_factory=list)
-    tan_deltas: list[float] = field(default_factory=list)
+    values: dict[Measurand, list[float]] = field(default_factory=dict)
     conditions: dict[str, tuple[float, float]] = field(default_factory=dict)
-    documents: list[Json] = field(default_factory=list)
+    documents: list[Documents] = field(default_factory=list)
 
-    def add(self, result: Json, doubts: list[str]) -> None:
-        self.last_time = result["time"]
-        self.verdicts[result["verdict"]] += 1
-        self.listed += [result | {"doubts": doubts}] * (len(self.listed) < MAX_LISTED)
-        self.departures.update(filter(None, [*result["flags"].split("; "), *doubts]))
+    def add(self, result: Result, doubts: list[str]) -> None:
+        self.last_time = result.time
+        self.verdicts[result.verdict] += 1
+        self.listed += [result] * (len(self.listed) < MAX_LISTED)
+        self.doubted.update([result.seq] * bool(doubts))
+        self.departures.update(filter(None, [*result.flags.split("; "), *doubts]))
         self.departures.update(
-            ["the station's clock was not synchronised"] * (not result["clock_synced"])
+            ["the station's clock was not synchronised"] * (not result.clock_synced)
         )
-        if result["eps_real"] is not None:
-            self.points.append((result["seq"], result["eps_real"], result["verdict"]))
-            self.tan_deltas.append(result["tan_delta"])
+        if EPS_REAL in result.estimates:
+            self.points.append((result.seq, result.estimates[EPS_REAL].value, result.verdict))
+        for measurand, estimate in result.estimates.items():
+            self.values.setdefault(measurand, []).append(estimate.value)
         for name in CONDITIONS:
-            if (value := result[name]) is not None:
+            if (value := getattr(result, name)) is not None:
                 low, high = self.conditions.get(name, (value, value))
                 self.conditions[name] = min(low, value), max(high, value)
 
     @property
-    def eps_reals(self) -> list[float]:
-        return [value for _, value, _ in self.points]
-
-    @property
-    def spreads(self) -> dict[str, tuple[float, float]]:
-        series = {"ε′": self.eps_reals, "tan δ": self.tan_deltas}
-        return {name: (fmean(v), stdev(v)) for name, v in series.items() if len(v) > 1}
+    def spreads(self) -> dict[Measurand, tuple[float, float]]:
+        return {each: (fmean(v), stdev(v)) for each, v in self.values.items() if len(v) > 1}
 
     @property
     def method_notes(self) -> list[str]:
         result = self.record.result
-        has_real_gap = result["method"] == "split" and "flange" not in result["flags"]
-        return [FULL_WAVE] * result["method"].startswith("ferrite") + [REAL_GAP] * has_real_gap
+        has_real_gap = result.method == "split" and "flange" not in result.flags
+        return [FULL_WAVE] * result.method.startswith("ferrite") + [REAL_GAP] * has_real_gap
 
 
-def report(records: Records, lot: str | None, key: str | None, language: str) -> str:
+def report(store: Store, lot: str | None, key: str | None, language: str) -> str:
+    records = store.records
     seq = None if lot else records.find_seq(key)
     selection = Selection(lot, first_seq=seq, last_seq=seq)
     sections: dict[str, Section] = {}
-    doubts_of, simulated, seqs = records.suspicions(), False, dict[str, list[int]]()
+    doubts_of, simulated, seqs = store.events.suspicions(), False, dict[str, list[int]]()
     for result in records.results(selection):
-        version = f"{result['recipe']} {result['recipe_version']}"
+        version = f"{result.recipe} {result.recipe_version}"
         if version not in sections:
-            sections[version] = Section(records.record(result["seq"]), result["time"])
-        sections[version].add(result, doubts_of(result["seq"]))
-        seqs.setdefault(version, []).append(result["seq"])
-        simulated |= result["simulated"]
+            sections[version] = Section(records.record(result.seq), result.time)
+        sections[version].add(result, doubts_of(result.seq))
+        seqs.setdefault(version, []).append(result.seq)
+        simulated |= result.simulated
     if not sections:
         raise BadInput(f"No result is of lot {lot!r}", "List them with `cavityqc results`")
     for version, section in sections.items():
@@ -90,7 +94,7 @@ def report(records: Records, lot: str | None, key: str | None, language: str) ->
         "sections": list(sections.values()),
         "simulated": simulated,
         "issued": Clock().timestamp(),
-        "revisions": records.events("revision", seq) if seq else [],
+        "revisions": store.events.of(Revision, seq) if seq else [],
         "max_charted": MAX_CHARTED,
     }
     return render("report.html", language, **context)

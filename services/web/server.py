@@ -4,19 +4,21 @@ import ipaddress
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from pydantic import Field
 from waitress import wasyncore
 from waitress.server import create_server
 
 from firmware_host.errors import BadInput, Fault, Problem
-from firmware_host.schema import Strict
-from services.store.database import Database
-from services.store.records import Json, Records, Selection
+from firmware_host.measurands import EPS_REAL
+from services.config.sections import WebSettings
+from services.records.envelope import Json
+from services.records.status import Status
+from services.store.records import Records, Selection
+from services.store.store import Store
 from services.web.pages import TEMPLATES, render
 from services.web.report import report
 
@@ -35,11 +37,6 @@ HEADERS = [
 HTML = "text/html; charset=utf-8"
 
 
-class WebSettings(Strict):
-    host: str = Field("127.0.0.1", pattern=r"^[\w.:-]+$", examples=["127.0.0.1", "0.0.0.0"])
-    port: int = Field(8080, ge=0, le=65535)
-
-
 def _is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
@@ -49,7 +46,7 @@ def _is_loopback(host: str) -> bool:
 class Screen:
     """A WSGI application."""
 
-    def __init__(self, state_dir: Path, status: Callable[[], Json], local_only: bool) -> None:
+    def __init__(self, state_dir: Path, status: Callable[[], Status], local_only: bool) -> None:
         self._state_dir, self._status, self._local_only = state_dir, status, local_only
         self._live, self._built_s, self._lock = "", -REBUILD_S, threading.Lock()
 
@@ -75,14 +72,14 @@ class Screen:
             if path in ("/", "/live"):
                 live = self._live_part()
                 return "200 OK", HTML, live if path == "/live" else render("screen.html", live=live)
-            with closing(Database(self._state_dir)) as database:
-                records = Records(database)
+            with Store(self._state_dir) as store:
+                records = store.records
                 if path == "/results":
                     last_seq = records.find_seq(query.get("before"))
                     results = list(records.results(Selection(last_seq=last_seq), newest=PAGE))
                     return "200 OK", HTML, render("results.html", results=results[::-1])
                 if path == "/result":
-                    return "200 OK", HTML, report(records, None, query.get("seq"), "en")
+                    return "200 OK", HTML, report(store, None, query.get("seq"), "en")
         except ValueError as error:
             return "404 Not Found", plain, str(error)
         except Fault as fault:
@@ -92,11 +89,11 @@ class Screen:
     def _live_part(self) -> str:
         with self._lock:
             if time.monotonic() - self._built_s > REBUILD_S:
-                now = self._status()
+                now = self._status().wire()
                 stored: Json = {"record": None, "recent": [], "points": []}
                 # With a failing database the alarms matter all the more.
-                with suppress(Problem), closing(Database(self._state_dir)) as database:
-                    stored = _newest(Records(database), now)
+                with suppress(Problem), Store(self._state_dir) as store:
+                    stored = _newest(store.records, now)
                 self._live, self._built_s = render("live.html", now=now, **stored), time.monotonic()
             return self._live
 
@@ -105,10 +102,10 @@ def _newest(records: Records, now: Json) -> Json:
     in_lot = records.results(Selection(now["lot"]), newest=CHARTED)
     return {
         "points": [
-            (result["seq"], result["eps_real"], result["verdict"])
+            (result.seq, result.estimates[EPS_REAL].value, result.verdict)
             for result in in_lot
-            if result["eps_real"]
-            and (result["recipe"], result["lot"]) == (now["recipe"], now["lot"])
+            if EPS_REAL in result.estimates
+            and (result.recipe, result.lot) == (now["recipe"], now["lot"])
         ],
         "recent": list(records.results(Selection(), newest=LISTED))[::-1],
         "record": records.record(records.find_seq(None)),
@@ -117,7 +114,7 @@ def _newest(records: Records, now: Json) -> Json:
 
 @contextmanager
 def serving_screen(
-    settings: WebSettings, state_dir: Path, status: Callable[[], Json]
+    settings: WebSettings, state_dir: Path, status: Callable[[], Status]
 ) -> Iterator[str]:
     """Yields its address."""
     screen, sockets = Screen(state_dir, status, _is_loopback(settings.host)), dict[int, Any]()

@@ -15,7 +15,7 @@ TRIALS, Q_TOLERANCE = 20, 0.01
 def run(folder, _scale):
     with VirtualStation(folder) as line:
         (result,) = line.feed(GOOD_ROD)
-        bench, clock, source = line.bench, line.clock, line.station.place.rig.source
+        bench, clock, source = line.bench, line.clock, line.equipment.rig.source
         bench.insert(GOOD_ROD)
         poles = bench.cavity.poles()
         _, swept = zoom(source, result["f_hz"], result["f_hz"] / result["q_loaded"])

@@ -55,11 +55,11 @@ def measure(folder, method, samples):
         return propagate(model, inputs)
 
     def try_draws(result):
-        if result["verdict"] == "INVALID":
+        if result.verdict == "INVALID":
             return
         truth, u95 = (
             (robot.sample.eps_real, robot.sample.tan_delta),
-            (result["eps_real_u95"], result["tan_delta_u95"]),
+            (result.eps_real_u95, result.tan_delta_u95),
         )
         relative_u.append(u95[0] / truth[0])
         inputs = dict(last["inputs"])
@@ -76,8 +76,8 @@ def measure(folder, method, samples):
         mock.patch.object(readings, "propagate", spy),
     ):
         bench = line.bench
-        robot = Robot(bench, bench.cavity.samples(line.station.place.recipe.name, bench.sample_rng))
-        line.ledger.listeners.append(try_draws)
+        robot = Robot(bench, bench.cavity.samples(line.equipment.recipe.name, bench.sample_rng))
+        line.station.filing.listeners.append(try_draws)
         line.run_until(lambda: len(line.results) >= samples, math.inf)
     eps_share, tan_share = 100 * np.mean(hits, axis=0)
     print(

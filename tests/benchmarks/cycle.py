@@ -3,15 +3,14 @@
 import subprocess
 import sys
 import time
-from contextlib import closing
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from firmware_host.simulator.line.robot import Robot
-from services.store.database import Database
-from services.store.records import Records, Selection
+from services.store.records import Selection
+from services.store.store import Store
 from tests.benchmarks.marker import marker
 from tests.benchmarks.timing import best_s
 from tests.benchmarks.two_processes import served_station, usage
@@ -38,10 +37,10 @@ def in_real_time(folder, rods):
         time.sleep(IDLE_S)
         idle = usage(daemon.pid)
         time_status(setup)
-    with closing(Database(setup.state_dir)) as database:
-        results = list(Records(database).results(Selection()))
+    with Store(setup.state_dir) as store:
+        results, database = list(store.records.results(Selection())), store.database
         stored_bytes = database.value("PRAGMA page_count") * database.value("PRAGMA page_size")
-    median_s, worst_s = np.percentile([result["duration_s"] for result in results], [50, 99])
+    median_s, worst_s = np.percentile([result.duration_s for result in results], [50, 99])
     cpu_s, written = ((last[key] - first[key]) / (rods - 1) for key in ("cpu_s", "written_bytes"))
     print(
         f"{len(results)} rods: median {median_s:.2f} s, 99th percentile {worst_s:.2f} s\n"
@@ -66,9 +65,9 @@ def on_the_instruments_clock(folder):
         share_s = np.median([result["duration_s"] for result in line.feed(*[GOOD_ROD] * 20)])
         print(f"The instruments' own share: {share_s:.2f} s")
         line.bench.insert(GOOD_ROD)
-        truth, source = line.results[-1], line.station.place.rig.source
+        truth, source = line.results[-1], line.equipment.rig.source
         width_hz, start_s = truth["f_hz"] / truth["q_loaded"], line.clock.monotonic_s()
-        band_hz = line.station.place.procedure.band_hz(line.station.place.procedure.cavity)
+        band_hz = line.equipment.rig.band_hz
         wide = source.sweep(*band_hz, 1601)
         top_hz = wide.f_hz[np.argmax(np.abs(wide.s21))]
         close = source.sweep(top_hz - 3 * width_hz, top_hz + 3 * width_hz, 201)

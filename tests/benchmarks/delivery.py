@@ -9,7 +9,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from firmware_host.simulator.line.robot import Robot
-from services.store.database import to_json
+from services.records.envelope import to_json
 from tests.broker import Mosquitto
 from tests.plant import copy_of, run_plant
 from tests.support import GOOD_ROD, VirtualStation
@@ -33,16 +33,16 @@ def paho_alone_per_s(broker, payload, count):
 def drain(folder, broker, count):
     with VirtualStation(folder, broker=broker) as line:
         line.feed(GOOD_ROD)
-        records, outbox = line.ledger.records, line.ledger.outbox
+        records, outbox = line.store.records, line.store.outbox
         record = records.record(1)
         broker.stop()
         for seq in range(2, count + 2):
-            records.append(replace(copy_of(record, seq), traces={}), {})
+            records.append(replace(copy_of(record, seq), traces=[]), {})
         # On the fast clock the station measures without a pause, which is the hardest case.
         Robot(line.bench, repeat(GOOD_ROD))
         broker.start()
-        line.ledger.publisher.hurry()
-        line.run_until(lambda: line.ledger.publisher.connected, math.inf)
+        line.station.announcer.publisher.hurry()
+        line.run_until(lambda: line.station.announcer.publisher.connected, math.inf)
         start_s, before, left = time.perf_counter(), len(line.results), outbox.depth()
         line.run_until(lambda: (outbox.first_unsent_seq() or math.inf) > count + 1, math.inf)
         elapsed_s = time.perf_counter() - start_s
@@ -50,7 +50,9 @@ def drain(folder, broker, count):
             f"{left} results drained at {left / elapsed_s:.0f} a second, "
             f"while {len(line.results) - before} more rods were measured"
         )
-    print(f"paho alone: {paho_alone_per_s(broker, to_json(record.result), count):.0f} a second")
+    print(
+        f"paho alone: {paho_alone_per_s(broker, to_json(record.result.wire()), count):.0f} a second"
+    )
     return record
 
 

@@ -4,7 +4,7 @@ import subprocess
 import uuid
 from pathlib import Path
 
-from services.store.database import to_json
+from services.records.envelope import to_json
 from services.web.report import report
 from services.web.server import Screen
 from tests.benchmarks.timing import best_s
@@ -15,14 +15,14 @@ SIZES, LOT_SIZE = (100_000, 1_000_000), 1000
 
 def grow(line, size):
     """Copies of the first record, in lots, with their traces dropped."""
-    result, seqs = line.results[0], range(line.ledger.records.last_seq() + 1, size + 1)
+    result, seqs = line.results[0], range(line.store.records.last_seq() + 1, size + 1)
     copies = (
         result
         | {"seq": n, "id": str(uuid.uuid4()), "sample_id": f"R{n}", "lot": f"L{n // LOT_SIZE}"}
         for n in seqs
     )
     columns = ("seq", "id", "time", "sample_id", "lot", "verdict")
-    with line.ledger.database.transaction() as db:
+    with line.store.database.transaction() as db:
         db.executemany(
             "INSERT INTO results VALUES (?,?,?,?,?,?,?)",
             ((*map(copy.get, columns), to_json(copy)) for copy in copies),
@@ -47,7 +47,7 @@ def export_peak_mb(state_dir):
 
 
 def measure(line):
-    ledger, place = line.ledger, line.station.place
+    station = line.station
     line.feed(GOOD_ROD)
 
     def screen():
@@ -57,15 +57,17 @@ def measure(line):
     times_ms = {
         name: 1e3 * best_s(work, 10)
         for name, work in {
-            "status": lambda: to_json(line.daemon.status()),
-            "statistics": lambda: ledger.refresh_stats(place.lot, place.recipe),
+            "status": lambda: to_json(line.daemon.status().wire()),
+            "statistics": lambda: station.statistics.publish(
+                station.job.lot, line.equipment.recipe
+            ),
             "screen": screen,
-            "a lot's report": lambda: report(ledger.records, "L2", None, "en"),
+            "a lot's report": lambda: report(line.store, "L2", None, "en"),
         }.items()
     }
     print(
-        f"{ledger.records.last_seq() - 1} results, "
-        f"{ledger.database.path.stat().st_size / 1e9:.2f} GB: "
+        f"{line.store.records.last_seq() - 1} results, "
+        f"{line.store.database.path.stat().st_size / 1e9:.2f} GB: "
         + ", ".join(f"{name} {ms:.3g} ms" for name, ms in times_ms.items())
         + f"; export peaks at {export_peak_mb(line.state_dir):.1f} MB"
     )

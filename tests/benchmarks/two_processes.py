@@ -9,8 +9,10 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import firmware_host.clock
 from firmware_host.clock import Clock
-from services.cli.station import run
+from services.cli.options import Address
+from services.station.equipment import Equipment
 
 
 class SharedClock(Clock):
@@ -48,11 +50,9 @@ def usage(pid):
 @contextmanager
 def served_station(folder, broker, fast, before_start):
     """Yields the bench, the set-up and the daemon's process."""
-    from firmware_host.drivers.prompter import Attendant
+    from firmware_host.drivers.prompter import Prompter
     from firmware_host.simulator.bench import Bench
     from services.cli.virtual.scenario import commission, write_config
-    from services.station.equipment import Workplace
-    from services.station.ledger import Ledger
 
     (folder / "clock").write_bytes(bytes(8))
     clock = SharedClock(folder / "clock") if fast else Clock()
@@ -63,11 +63,13 @@ def served_station(folder, broker, fast, before_start):
             # A socket's timeout runs on real time.
             wiring["analyzer"]["timeout_s"] = 0.25
         station = {"name": "bench", "state_dir": "state", "recipe": "garnet", "lot": "L"}
-        setup = write_config(folder, "ferrite-1", wiring, station, ("127.0.0.1", broker.port))
+        setup = write_config(
+            folder, "ferrite-1", wiring, station, Address("127.0.0.1", broker.port)
+        )
         setup.state_dir.mkdir()
-        place = Workplace(setup, Ledger(setup, clock), clock, Attendant())
-        with closing(place.rig):
-            commission(bench, place)
+        equipment = Equipment(setup, clock, Prompter())
+        with closing(equipment.rig):
+            commission(bench, equipment)
         before_start(bench)
         command = [sys.executable, "-m", __name__, setup.path, *[folder / "clock"] * fast]
         daemon = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
@@ -79,7 +81,10 @@ def main(config, clock_file=None):
     """`cavityqc run`, but for the choice of clock."""
 
     if clock_file:
-        run.Clock = lambda: SharedClock(clock_file)
+        # The daemon's modules must have the real class, and only `run` the stand-in.
+        import services.daemon  # noqa: F401
+
+        firmware_host.clock.Clock = lambda: SharedClock(clock_file)
     from services.cli.main import main as cavityqc
 
     sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115

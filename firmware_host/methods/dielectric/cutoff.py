@@ -5,16 +5,24 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from firmware_host.errors import BadInput
-from firmware_host.methods.core.piston import PistonCavity
 from firmware_host.methods.core.readings import Values
 from firmware_host.methods.core.scope import Scope, range_flags
 from firmware_host.methods.laboratory.cylinder import (
+    H0_STEPS,
     SPLIT_CAVITIES,
     air_beside_mm,
+    draw_h0,
     trimmed_cylinder,
 )
-from firmware_host.methods.laboratory.evaluation import Cylinder, DielectricReadings, Disc, Geometry
-from firmware_host.methods.laboratory.tuning import PistonProcedure
+from firmware_host.methods.laboratory.evaluation import (
+    Cylinder,
+    DielectricReadings,
+    Disc,
+    Geometry,
+    PistonCavity,
+)
+from firmware_host.methods.laboratory.procedure import Handling
+from firmware_host.methods.laboratory.tuning import AxisUse
 from firmware_host.physics.layers import LayeredCavity
 from firmware_host.physics.waves import C_MM_PER_S, Mode, frequency_hz
 
@@ -64,14 +72,7 @@ class CutoffReadings(DielectricReadings):
         return range_flags("the thickness", self.sample.thickness_mm, 2, 15, " mm"), {}
 
 
-class CutoffProcedure(PistonProcedure):
-    name = "cutoff"
-    readings = CutoffReadings
-    axis_name, needs_axis = "plunger", True
-    turn = "Lift the upper half, turn the disc over on its ring, and lower the half"
-
-    def nominal_length_mm(self, sample: Disc) -> float:
-        return float(self.cavity.length_mm + sample.thickness_mm)
-
-    def shortest_length_mm(self, sample: Disc) -> float:
-        return float(self.cavity.length_mm / 2 + super().shortest_length_mm(sample))
+TURN = "Lift the upper half, turn the disc over on its ring, and lower the half"
+METHOD = Handling(
+    "cutoff", CutoffReadings, TURN, draw_h0, AxisUse("plunger", is_above_sample=True)
+).method("§11", calibration_steps=H0_STEPS, needs=("plunger",))

@@ -1,19 +1,27 @@
-"""`fixed-frequency` and `fixed-length`: GOST R 8.623-2015 §7 and §8. A disc lies on the piston."""
+"""`fixed-length`: GOST R 8.623-2015 §8. A disc lies on the piston."""
 
 import math
 from dataclasses import replace
 from typing import Any
 
-from firmware_host.methods.core.piston import PistonCavity
 from firmware_host.methods.core.readings import Values
 from firmware_host.methods.core.scope import Scope
 from firmware_host.methods.laboratory.cylinder import (
+    H0_STEPS,
     PISTON_CAVITIES,
     air_beside_mm,
+    draw_h0,
     trimmed_cylinder,
 )
-from firmware_host.methods.laboratory.evaluation import Cylinder, DielectricReadings, Disc, Geometry
-from firmware_host.methods.laboratory.tuning import PistonProcedure
+from firmware_host.methods.laboratory.evaluation import (
+    Cylinder,
+    DielectricReadings,
+    Disc,
+    Geometry,
+    PistonCavity,
+)
+from firmware_host.methods.laboratory.procedure import Handling
+from firmware_host.methods.laboratory.tuning import AxisUse
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.layers import LayeredCavity
 from firmware_host.physics.waves import J1_ZEROS, wavenumber_per_mm
@@ -52,22 +60,7 @@ class FixedLengthReadings(DielectricReadings):
         }
 
 
-class FixedFrequencyReadings(FixedLengthReadings):
-    scope = Scope((6, 20), (1.2, 200), (5e-5, 1e-2), ((10, 0.5), (60, 1), (100, 2), (200, 3)), 3e-5)
-
-    @classmethod
-    def design(cls, eps: float, f_hz: float) -> dict[str, Any]:
-        table = super().design(eps, f_hz)
-        air_half_wave_mm = table["cavity"]["length_mm"] / table["cavity"]["p"]
-        return table | {"shift_mm": air_half_wave_mm - table["sample"]["thickness_mm"]}
-
-
-class FixedLengthProcedure(PistonProcedure):
-    name = "fixed-length"
-    readings = FixedLengthReadings
-
-
-class FixedFrequencyProcedure(PistonProcedure):
-    name = "fixed-frequency"
-    readings = FixedFrequencyReadings
-    needs_axis = may_hold_frequency = True
+TURN = "Open the cavity, turn the disc over on the piston, and close it"
+METHOD = Handling("fixed-length", FixedLengthReadings, TURN, draw_h0, AxisUse()).method(
+    "§8", calibration_steps=H0_STEPS
+)

@@ -12,12 +12,12 @@ from firmware_host.methods.core.scope import Scope, range_flags
 from firmware_host.methods.laboratory.evaluation import (
     AxialIndex,
     DielectricReadings,
-    Fixture,
     Geometry,
+    LabCavity,
     Specimen,
     size_inputs,
 )
-from firmware_host.methods.laboratory.procedure import DielectricProcedure
+from firmware_host.methods.laboratory.procedure import Handling
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.physics.loss import skin_depth_mm
 from firmware_host.physics.plates import Plates
@@ -26,7 +26,7 @@ from firmware_host.physics.waves import Mode
 MAX_SHARE_BEYOND_PLATES = 1e-5
 
 
-class PlatePair(Fixture):
+class PlatePair(LabCavity):
     plate_diameter_mm: Length | None = None
     conductivity_f_hz: float = Field(10e9, ge=1e7, le=1e12)
     skin_exponent: float = Field(0.5, ge=0.1, le=1)
@@ -118,17 +118,7 @@ class PlatesReadings(DielectricReadings):
         return flags, {"skin_depth_um": 1000 * self.skin_depth_mm(values, geometry)}
 
 
-class PlatesProcedure(DielectricProcedure):
-    name = "plates"
-    readings = PlatesReadings
-    has_empty = False
-    ways_to_q = ("bandwidth",)
-    turn = "Lift the upper plate, turn the sample over, centre it, and lower the plate"
-
-    def check(self, sample: Puck) -> None:
-        super().check(sample)
-        if self.cavity.conductivity_s_per_m is None:
-            raise BadInput(
-                "The plates' loss is unknown",
-                "Give cavity.conductivity_s_per_m; `cavityqc calibrate walls` then measures it",
-            )
+TURN = "Lift the upper plate, turn the sample over, centre it, and lower the plate"
+METHOD = Handling("plates", PlatesReadings, TURN, None).method(
+    "§10", calibration_steps=("thru", "walls")
+)

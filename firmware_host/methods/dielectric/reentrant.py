@@ -1,254 +1,129 @@
 """`reentrant`: GOST 27496.2-87 A1. The micrometer's capacitance stands in for the sample's."""
 
-import math
-from functools import cached_property
-from itertools import pairwise
-
-import numpy as np
-from pydantic import Field, field_validator
-
-from firmware_host.errors import BadInput, Fault
-from firmware_host.methods.core.piston import Piston, PistonCavity
-from firmware_host.methods.core.procedure import reading_of
-from firmware_host.methods.core.quantities import (
-    FIVE_MICRONS_U_MM,
-    CapacitanceU,
-    Length,
-    LengthU,
-    PercentU,
+from firmware_host.errors import BadInput, Code, Fault
+from firmware_host.methods.core.apparatus import Apparatus
+from firmware_host.methods.core.empty_cavity import EmptyCavity, EmptyReading, Found
+from firmware_host.methods.core.piston import Piston
+from firmware_host.methods.core.procedure import Method, Sizes
+from firmware_host.methods.core.standard import GOST_27496_2
+from firmware_host.methods.core.transcript import (
+    reading_of,
+    summarise_empty,
+    summarise_loaded,
+    surroundings_of,
 )
-from firmware_host.methods.core.readings import (
-    Evaluation,
-    Inputs,
-    Reading,
-    Readings,
-    Values,
-    q_unloaded_of,
-)
-from firmware_host.methods.core.scope import Scope
-from firmware_host.methods.laboratory.evaluation import Disc, size_inputs
-from firmware_host.methods.laboratory.intake import LabProcedure
+from firmware_host.methods.laboratory.intake import require_way_to_q, stated_band_hz, take_in
+from firmware_host.methods.laboratory.lumped import CapacitorDisc, ReentrantReadings
 from firmware_host.resonance.meter import Evidence, Resonance
 from firmware_host.resonance.search import Peak, nearest_peak, newcomers
 
-EPS0_PF_PER_MM = 8.8541878128e-3
 SURVEY_Q = 5000
-SCOPE = Scope((0.1, 1), (1, 10), (0, 0.05))
-Table = tuple[tuple[float, float], ...]
 
 
-class ReentrantCavity(PistonCavity):
-    total_capacitance_pf: float | None = Field(None, gt=0, le=1e4)
-    total_capacitance_u_percent: PercentU = 1.0
-    capacitance_table: Table | None = Field(None, min_length=2, max_length=5000)
-    """Rows of the gap in mm and the micrometer's capacitance in pF."""
-    length_mm: Length | None = None
-    """The gap at which a station is loaded."""
-
-    @field_validator("capacitance_table")
-    @classmethod
-    def _falls(cls, rows: Table | None) -> Table | None:
-        rows = rows and tuple(sorted(set(rows)))
-        if rows and (
-            rows[0][0] <= 0 or any(b[0] == a[0] or b[1] >= a[1] for a, b in pairwise(rows))
-        ):
-            raise ValueError("rows are [gap in mm, pF], and the capacitance must fall as it opens")
-        return rows
-
-    def capacitance_pf(self, gap_mm: float) -> float:
-        """It is nearly a straight line in 1/gap."""
-        rows = self.capacitance_table
-        if rows is None or not rows[0][0] <= gap_mm <= rows[-1][0]:
-            raise BadInput(
-                f"cavity.capacitance_table does not cover a gap of {gap_mm:.3f} mm",
-                "Extend the table, or give capacitance_pf with the reading",
-            )
-        return float(
-            np.interp(-1 / gap_mm, [-1 / row[0] for row in rows], [row[1] for row in rows])
+class ReentrantProcedure:
+    def __init__(self, apparatus: Apparatus) -> None:
+        self.apparatus, self._cavity = apparatus, apparatus.cavity
+        self.piston = Piston(
+            apparatus, "piston", lambda _: self._cavity.length_mm, lambda disc: disc.thickness_mm
         )
-
-    def gap_mm(self, capacitance_pf: float) -> float:
-        gaps, capacitances = np.array(self.capacitance_table)[::-1].T
-        return float(1 / np.interp(capacitance_pf, capacitances, 1 / gaps))
-
-
-class CapacitorDisc(Disc):
-    diameter_mm: Length
-    diameter_u_mm: LengthU = FIVE_MICRONS_U_MM
-    air_gap_mm: float = Field(0.4, ge=0, le=10)
-    """What a station leaves between the electrode and the disc."""
-
-
-class GapReading(Reading):
-    gap_mm: Length | None = None
-    gap_u_mm: LengthU = 0.001
-    capacitance_pf: float | None = Field(None, gt=0, le=1e4)
-    capacitance_u_pf: CapacitanceU = 0.002
-
-
-class ReentrantReadings(Readings):
-    cavity: ReentrantCavity
-    sample: CapacitorDisc
-    empty: GapReading
-    loaded: GapReading
-    repeats: tuple[GapReading, ...] = Field((), max_length=100)
-
-    def _inputs(self) -> Inputs:
-        cavity, total_pf = self.cavity, self.cavity.total_capacitance_pf
-        if total_pf is None:
-            raise BadInput("cavity.total_capacitance_pf is missing", "Give (f/2)·|ΔC/Δf|")
-        inputs = self.common_inputs() | size_inputs("sample", self.sample)
-        inputs["total_capacitance_pf"] = (
-            total_pf,
-            total_pf * cavity.total_capacitance_u_percent / 100,
-        )
-        for name, reading in (("empty", self.empty), ("loaded", self.loaded)):
-            if reading.capacitance_pf is None and reading.gap_mm is None:
-                raise BadInput(
-                    f"{name}.capacitance_pf is missing", "Give it, or gap_mm and a table"
-                )
-            inputs[f"{name}.capacitance_pf"] = (
-                reading.capacitance_pf or 0.0,
-                reading.capacitance_u_pf,
-            )
-            if reading.gap_mm:
-                inputs[f"{name}.gap_mm"] = (reading.gap_mm, reading.gap_u_mm)
-        return inputs
-
-    def _model(self, values: Values) -> tuple[float, float]:
-        def micrometer_pf(name: str, reading: GapReading) -> float:
-            # With a table, the `capacitance_pf` input is only the table's error.
-            tabled = (
-                0
-                if reading.capacitance_pf
-                else self.cavity.capacitance_pf(values[f"{name}.gap_mm"])
-            )
-            return tabled + values[f"{name}.capacitance_pf"]
-
-        t, total_pf = values["sample.thickness_mm"], values["total_capacitance_pf"]
-        gap = values.get("loaded.gap_mm", t)
-        air_pf = EPS0_PF_PER_MM * math.pi * values["sample.diameter_mm"] ** 2 / (4 * gap)
-        # A motor lands near the loaded frequency, never on it.
-        detuned_pf = total_pf * ((values["empty.f_hz"] / values["loaded.f_hz"]) ** 2 - 1)
-        added_pf = (
-            micrometer_pf("empty", self.empty) + detuned_pf - micrometer_pf("loaded", self.loaded)
-        )
-        sample_pf = added_pf + air_pf
-        if added_pf <= 0 or gap * (air_pf / sample_pf - 1) + t <= 0:
-            raise BadInput(
-                f"No disc of this size adds {added_pf:.4g} pF in a gap of {gap:g} mm",
-                "Check the sizes, and that the two capacitances are not swapped",
-            )
-        eps = t / (gap * (air_pf / sample_pf - 1) + t)
-        loss = 1 / q_unloaded_of(values, "loaded") - 1 / q_unloaded_of(values, "empty")
-        return eps * values["repeatability"], (
-            1 + eps * (gap - t) / t
-        ) * total_pf / sample_pf * loss
-
-    def evaluate(self) -> Evaluation:
-        if (self.loaded.gap_mm or math.inf) < self.sample.thickness_mm - 0.005:
-            raise BadInput("loaded.gap_mm is less than the disc's thickness", "Check both")
-        if abs(self.empty.f_hz / self.loaded.f_hz - 1) > 0.01:
-            raise BadInput(
-                "The two frequencies differ", "Tune the empty cavity back to the loaded one"
-            )
-        budget = self.budget(self._model, self._inputs())
-        return Evaluation(budget, tuple(SCOPE.flags(self.loaded.f_hz, budget)))
-
-
-class ReentrantProcedure(LabProcedure):
-    name = "reentrant"
-
-    @cached_property
-    def piston(self) -> Piston:
-        if "piston" not in self.rig.axes:
-            raise BadInput("It needs a motor on the micrometer", "Add [piston] to the config")
-        return Piston(self.rig.axes["piston"], self.cavity)
-
-    def touching_positions_mm(self) -> dict[str, float]:
-        return {"piston": self.piston.position_for_mm(self.sample.thickness_mm)}
+        self.empty = EmptyCavity(apparatus, self._find_empty)
+        # The empty resonance is where it is expected only with the electrode at rest.
+        self.empty.before_tracking = lambda: self.prepare(apparatus.sample)
 
     def check(self, sample: CapacitorDisc) -> None:
-        super().check(sample)
-        if self.cavity.length_mm is None:
+        require_way_to_q(self._cavity, ("bandwidth",))
+        if self._cavity.length_mm is None:
             raise BadInput("cavity.length_mm is missing", "Give the gap at which a disc is loaded")
-        if self.repeats(sample) > 1:
+        if (sample.repeats or 1) > 1:
             raise BadInput("sample.repeats is above 1", "Use [retest] to measure a disc again")
-        for gap_mm in (self.cavity.length_mm, sample.thickness_mm + sample.air_gap_mm):
-            self.piston.require_reach(gap_mm, sample.thickness_mm)
-            self.cavity.capacitance_pf(gap_mm)
+        for gap_mm in (self._cavity.length_mm, sample.thickness_mm + sample.air_gap_mm):
+            self.piston.require_reach(gap_mm, sample)
+            self._cavity.capacitance_pf(gap_mm)
 
     def prepare(self, sample: CapacitorDisc) -> None:
-        self.sample = sample
-        self.home_if_lost(self.piston.axis)
-        self.piston.go(self.cavity.length_mm, sample.thickness_mm)
+        self.apparatus.sample = sample
+        if not self.piston.keeps_its_zero():
+            self.empty.reading = None
+        self.piston.go(self._cavity.length_mm, sample)
 
-    def find_empty(self, evidence: Evidence) -> tuple[Resonance, tuple[Peak, ...]]:
-        self.prepare(self.sample)
-        standing = self._standing_modes()
-        return self._fundamental("empty", standing, evidence), standing
+    def drawing(self) -> None:
+        return None
 
-    def measure(self, sample: CapacitorDisc, evidence: Evidence) -> ReentrantReadings:
-        began, cavity, piston, rig = self.reference().conditions, self.cavity, self.piston, self.rig
-        sample = self.take_in(sample, evidence)
-        if self.track_empty() is not None:
+    def is_occupied(self) -> bool:
+        return self.empty.track() is None
+
+    def measure(self, sample: CapacitorDisc, typed: Sizes, evidence: Evidence) -> ReentrantReadings:
+        apparatus, piston, rig = self.apparatus, self.piston, self.apparatus.rig
+        opened, cavity = self.empty.require(), self._cavity
+        sample = take_in(apparatus, sample, typed, self.is_occupied, evidence)
+        if not self.is_occupied():
             rig.ask("Put the disc in the middle of the lower electrode")
-            if self.track_empty() is not None:
-                raise Fault("sample", "The cavity is empty", "Put the disc in when asked")
-        standing = self.reference().other_modes
+            if not self.is_occupied():
+                raise Fault(Code.SAMPLE, "The cavity is empty", "Put the disc in when asked")
         try:
-            gap_mm = piston.go(sample.thickness_mm + sample.air_gap_mm, sample.thickness_mm)
-            loaded = self._fundamental("loaded", standing, evidence)
-            piston.go(cavity.length_mm, sample.thickness_mm)
+            gap_mm = piston.go(sample.thickness_mm + sample.air_gap_mm, sample)
+            loaded = self._fundamental("loaded", opened.other_modes, evidence)
+            piston.go(cavity.length_mm, sample)
             rig.ask("Take the disc out")
             # The electrode may close past the disc's thickness only once it is seen to be out.
-            if self.track_empty() is None:
-                raise Fault("sample", "The disc is still in the cavity", "Take it out when asked")
-            open_hz, open_pf = (
-                self.reference().resonance.f_hz,
-                cavity.capacitance_pf(cavity.length_mm),
-            )
-            empty_gap_mm = piston.go(gap_mm, 0.0)
-            for _ in range(5):
-                empty = self._fundamental("empty", standing, evidence)
-                tuned_pf = cavity.capacitance_pf(empty_gap_mm)
-                total_pf = (tuned_pf - open_pf) / (1 - (empty.f_hz / open_hz) ** 2)
-                next_mm = cavity.gap_mm(tuned_pf + total_pf * ((empty.f_hz / loaded.f_hz) ** 2 - 1))
-                if abs(next_mm - empty_gap_mm) < 0.003:
-                    break
-                empty_gap_mm = piston.go(next_mm, 0.0)
-            else:
-                remedy = "Check cavity.capacitance_table, and that it reaches small gaps"
-                raise Fault("mode", "The empty cavity could not be tuned back", remedy)
+            if self.is_occupied():
+                raise Fault(
+                    Code.SAMPLE, "The disc is still in the cavity", "Take it out when asked"
+                )
+            empty, empty_gap_mm, total_pf = self._tune_back(gap_mm, loaded.f_hz, opened, evidence)
             piston.axis.verify()
         finally:
             if piston.axis.position_mm is not None:
-                piston.go(cavity.length_mm, 0.0)
-        self.note_drift(began, evidence)
+                piston.go(cavity.length_mm, None)
+        rig.refresh_conditions()
+        evidence.flags += apparatus.standard.drift_findings(opened.conditions, rig.conditions)
         evidence.flags += piston.flags()
-        table = self.common_readings(loaded, evidence, sample)
-        evidence.summary |= {"f_empty_hz": empty.f_hz, "shift_mm": gap_mm - empty_gap_mm}
-        gap_u_mm = piston.length_u_mm(piston.axis.u_mm)
-        table |= {
+        summarise_loaded(evidence.summary, loaded)
+        summarise_empty(evidence.summary, opened.resonance, empty.f_hz)
+        evidence.summary.shift_mm = gap_mm - empty_gap_mm
+        gap_u = {"gap_u_mm": piston.length_u_mm(piston.axis.u_mm)}
+        table = surroundings_of(apparatus) | {
             "cavity": cavity.model_copy(update={"total_capacitance_pf": total_pf}),
-            "empty": reading_of(empty) | {"gap_mm": empty_gap_mm, "gap_u_mm": gap_u_mm},
-            "loaded": table["loaded"] | {"gap_mm": gap_mm, "gap_u_mm": gap_u_mm},
+            "empty": reading_of(empty) | {"gap_mm": empty_gap_mm} | gap_u,
+            "loaded": reading_of(loaded, apparatus.cable_u_db) | {"gap_mm": gap_mm} | gap_u,
         }
-        return ReentrantReadings(method=self.name, sample=sample, **table)
+        return ReentrantReadings(method=METHOD.name, sample=sample, **table)
 
-    def _survey(self, evidence: Evidence) -> list[Peak]:
-        low_hz, high_hz = self.rig.band_hz
-        return self.spectrum.peaks_between(low_hz, high_hz, low_hz / SURVEY_Q, evidence)
+    def _tune_back(
+        self, gap_mm: float, f_hz: float, opened: EmptyReading, evidence: Evidence
+    ) -> tuple[Resonance, float, float]:
+        """The empty resonance at `f_hz`, its gap, and the cavity's total capacitance."""
+        cavity = self._cavity
+        open_hz, open_pf = opened.resonance.f_hz, cavity.capacitance_pf(cavity.length_mm)
+        gap_mm = self.piston.go(gap_mm, None)
+        for _ in range(5):
+            empty = self._fundamental("empty", opened.other_modes, evidence)
+            tuned_pf = cavity.capacitance_pf(gap_mm)
+            total_pf = (tuned_pf - open_pf) / (1 - (empty.f_hz / open_hz) ** 2)
+            next_mm = cavity.gap_mm(tuned_pf + total_pf * ((empty.f_hz / f_hz) ** 2 - 1))
+            if abs(next_mm - gap_mm) < 0.003:
+                return empty, gap_mm, total_pf
+            gap_mm = self.piston.go(next_mm, None)
+        remedy = "Check cavity.capacitance_table, and that it reaches small gaps"
+        raise Fault(Code.MODE, "The empty cavity could not be tuned back", remedy)
 
-    def _standing_modes(self) -> tuple[Peak, ...]:
+    def _find_empty(self, evidence: Evidence) -> Found:
+        self.prepare(self.apparatus.sample)
+        standing = self._standing_modes(self.apparatus.sample)
+        return self._fundamental("empty", standing, evidence), standing
+
+    def _survey(self, evidence: Evidence | None = None) -> list[Peak]:
+        low_hz, high_hz = self.apparatus.rig.band_hz
+        return self.apparatus.spectrum.peaks_between(low_hz, high_hz, low_hz / SURVEY_Q, evidence)
+
+    def _standing_modes(self, sample: CapacitorDisc) -> tuple[Peak, ...]:
         """The peaks that the electrode does not tune, such as those of the feeds."""
-        at_rest = self._survey(Evidence())
+        at_rest = self._survey()
         if len(at_rest) < 2:
             return ()
-        thickness_mm = self.sample.thickness_mm
-        self.piston.go(thickness_mm + self.sample.air_gap_mm, thickness_mm)
-        closer = self._survey(Evidence())
-        self.prepare(self.sample)
+        self.piston.go(sample.thickness_mm + sample.air_gap_mm, sample)
+        closer = self._survey()
+        self.prepare(sample)
         return tuple(peak for peak in at_rest if nearest_peak(closer, peak.f_hz, peak.width_hz))
 
     def _fundamental(self, name: str, standing: tuple[Peak, ...], evidence: Evidence) -> Resonance:
@@ -256,10 +131,21 @@ class ReentrantProcedure(LabProcedure):
         peaks = newcomers(self._survey(evidence), standing)
         if not peaks:
             raise Fault(
-                "cavity",
+                Code.CAVITY,
                 "There is no resonance in the band that the electrode tunes",
                 "Check the cables and band_ghz",
             )
-        resonance = self.meter.measure(name, peaks[0].f_hz, peaks[0].width_hz, evidence)
+        resonance = self.apparatus.meter.measure(name, peaks[0].f_hz, peaks[0].width_hz, evidence)
         del evidence.traces["survey"]
         return resonance
+
+
+METHOD = Method(
+    "reentrant",
+    GOST_27496_2,
+    "A1",
+    ReentrantReadings,
+    ReentrantProcedure,
+    stated_band_hz,
+    needs=("piston",),
+)

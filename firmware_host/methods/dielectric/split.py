@@ -9,9 +9,14 @@ from pydantic import model_validator
 from firmware_host.methods.core.quantities import Length
 from firmware_host.methods.core.readings import Values
 from firmware_host.methods.core.scope import Scope, range_flags
-from firmware_host.methods.laboratory.cylinder import SPLIT_CAVITIES, trimmed_cylinder
+from firmware_host.methods.laboratory.cylinder import (
+    H0_STEPS,
+    SPLIT_CAVITIES,
+    draw_h0,
+    trimmed_cylinder,
+)
 from firmware_host.methods.laboratory.evaluation import Cylinder, DielectricReadings, Disc, Geometry
-from firmware_host.methods.laboratory.procedure import DielectricProcedure
+from firmware_host.methods.laboratory.procedure import Handling
 from firmware_host.physics.split_gap import GappedCavity
 from firmware_host.physics.waves import C_MM_PER_S, Mode
 
@@ -85,7 +90,5 @@ class SplitReadings(DielectricReadings):
         return flags, {"eps_real_standard": walled.eps_real if walled else None}
 
 
-class SplitProcedure(DielectricProcedure):
-    name = "split"
-    readings = SplitReadings
-    turn = "Open the halves, turn the sheet by a quarter, and close them on it"
+TURN = "Open the halves, turn the sheet by a quarter, and close them on it"
+METHOD = Handling("split", SplitReadings, TURN, draw_h0).method("§9", calibration_steps=H0_STEPS)

@@ -7,9 +7,19 @@ from typing import Any, Literal
 from firmware_host.errors import BadInput
 from firmware_host.methods.core.readings import Values
 from firmware_host.methods.core.scope import Scope, range_flags
-from firmware_host.methods.laboratory.cylinder import SPLIT_CAVITIES, trimmed_cylinder
-from firmware_host.methods.laboratory.evaluation import Cylinder, DielectricReadings, Geometry, Pin
-from firmware_host.methods.laboratory.procedure import DielectricProcedure
+from firmware_host.methods.laboratory.cylinder import (
+    H0_STEPS,
+    SPLIT_CAVITIES,
+    draw_h0,
+    trimmed_cylinder,
+)
+from firmware_host.methods.laboratory.evaluation import (
+    AxialRod,
+    Cylinder,
+    DielectricReadings,
+    Geometry,
+)
+from firmware_host.methods.laboratory.procedure import Handling
 from firmware_host.physics.te_rod import TeRodCavity
 from firmware_host.physics.waves import Mode
 
@@ -23,10 +33,10 @@ class TeRodReadings(DielectricReadings):
     no_root = "A rod lowers the frequency: check p, and that `empty` and `loaded` are not swapped"
 
     cavity: RodCylinder
-    sample: Pin
+    sample: AxialRod
 
     @classmethod
-    def check_sizes(cls, cavity: Cylinder, sample: Pin) -> None:
+    def check_sizes(cls, cavity: Cylinder, sample: AxialRod) -> None:
         if sample.diameter_mm > 0.9 * cavity.diameter_mm:
             raise BadInput("The rod is as wide as the cavity", "Check both diameters")
 
@@ -53,7 +63,5 @@ class TeRodReadings(DielectricReadings):
         return range_flags("the rod's diameter", self.sample.diameter_mm, 3, 13, " mm"), {}
 
 
-class TeRodProcedure(DielectricProcedure):
-    name = "te-rod"
-    readings = TeRodReadings
-    turn = "Turn the rod by a quarter, and seat it on the lower lid again"
+TURN = "Turn the rod by a quarter, and seat it on the lower lid again"
+METHOD = Handling("te-rod", TeRodReadings, TURN, draw_h0).method("§12", calibration_steps=H0_STEPS)

@@ -9,8 +9,16 @@ from firmware_host.errors import BadInput
 from firmware_host.methods.core.quantities import FIVE_MICRONS_U_MM, Length, LengthU, PercentU
 from firmware_host.methods.core.readings import Inputs, Values
 from firmware_host.methods.core.scope import Scope
-from firmware_host.methods.laboratory.evaluation import Cylinder, DielectricReadings, Geometry, Pin
-from firmware_host.methods.laboratory.procedure import DielectricProcedure
+from firmware_host.methods.core.standard import GOST_27496_2
+from firmware_host.methods.laboratory.evaluation import (
+    AxialRod,
+    Cylinder,
+    DielectricReadings,
+    Geometry,
+)
+from firmware_host.methods.laboratory.model import FixtureModel
+from firmware_host.methods.laboratory.procedure import Handling
+from firmware_host.methods.modes.drawings import E010Drawing
 from firmware_host.physics.closed_cavity import ClosedCavity
 from firmware_host.physics.waves import J0_FIRST_ZERO, Mode, frequency_hz, wavenumber_per_mm
 
@@ -20,7 +28,7 @@ class FlatCylinder(Cylinder):
     p: Literal[0] = 0
 
 
-class RodOrLiquid(Pin):
+class RodOrLiquid(AxialRod):
     """For a liquid, `diameter_mm` is the tube's bore. The empty reading is without the tube."""
 
     tube_diameter_mm: Length | None = None
@@ -50,7 +58,7 @@ class RodOrLiquid(Pin):
 
 class TmRodReadings(DielectricReadings):
     scope = Scope((1, 10), (1, 1000), (0, 0.05))
-    follows_8_623 = False
+    standard = GOST_27496_2
     no_root = "A sample lowers the frequency: check that `empty` and `loaded` are not swapped"
 
     cavity: FlatCylinder
@@ -87,7 +95,11 @@ class TmRodReadings(DielectricReadings):
         return {"cavity": cavity, "sample": {"diameter_mm": rod_mm}}
 
 
-class TmRodProcedure(DielectricProcedure):
-    name = "tm-rod"
-    readings = TmRodReadings
-    turn = "Turn the rod or the tube by a quarter"
+def _draw(model: FixtureModel, _length_mm: float) -> E010Drawing:
+    apparatus = model.apparatus
+    empty, air = model.bare_empty(apparatus.sample), apparatus.rig.conditions.air[0]
+    return E010Drawing(apparatus.cavity.diameter_mm, empty, air)
+
+
+TURN = "Turn the rod or the tube by a quarter"
+METHOD = Handling("tm-rod", TmRodReadings, TURN, _draw).method("A3")

@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import median_high, median_low
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.physics.uncertainty import NORMAL_COVERAGE_FACTOR, rectangular
 from firmware_host.resonance.mismatch import DB_PER_NEPER, Mismatch
 from firmware_host.resonance.skirts import Loss
@@ -108,4 +108,4 @@ def _cable_u_db(unseen_db: float) -> float:
 
 
 def _fault(cause: str) -> Fault:
-    return Fault("cable", cause, "Tighten the cables, and check that the rod is seated")
+    return Fault(Code.CABLE, cause, "Tighten the cables, and check that the rod is seated")

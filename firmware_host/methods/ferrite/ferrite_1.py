@@ -4,10 +4,15 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from firmware_host.methods.core.apparatus import Apparatus
+from firmware_host.methods.core.procedure import Method, Sizes
 from firmware_host.methods.core.quantities import PercentU
 from firmware_host.methods.core.readings import Evaluation, Values, values_of
+from firmware_host.methods.core.standard import GOST_R_71432
+from firmware_host.methods.ferrite.drawing import FerriteDrawing
 from firmware_host.methods.ferrite.rod import Rod, RodReadings, rod_mode, solve_rod
-from firmware_host.methods.ferrite.rod_mode import RodProcedure
+from firmware_host.methods.ferrite.rod_mode import peaks_in_band, rod_band_hz
+from firmware_host.methods.ferrite.rod_reader import RodReader
 from firmware_host.physics.ferrite import transverse_permeability
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.meter import Evidence
@@ -67,13 +72,38 @@ def _model(values: Values) -> tuple[float, float]:
     return solve_rod(values, values["sample.mu_perp"], values["sample.mu_imag"])
 
 
-class Ferrite1Procedure(RodProcedure[Ferrite1Rod]):
-    name = "ferrite-1"
+class Ferrite1Procedure:
+    piston = None
+
+    def __init__(self, apparatus: Apparatus) -> None:
+        self.apparatus, self._reader = apparatus, RodReader(apparatus)
+        self.empty = self._reader.mode.empty
 
     def check(self, sample: Ferrite1Rod) -> None:
-        super().check(sample)
-        for f_hz in self.rig.band_hz:
+        self._reader.check(sample)
+        for f_hz in self.apparatus.rig.band_hz:
             sample.permeability(f_hz)
 
-    def measure(self, sample: Ferrite1Rod, evidence: Evidence) -> Ferrite1Readings:
-        return Ferrite1Readings(method=self.name, **self.read_rod(sample, evidence))
+    def prepare(self, sample: Ferrite1Rod) -> None:
+        self._reader.prepare(sample)
+
+    def drawing(self) -> FerriteDrawing:
+        return FerriteDrawing(self.apparatus)
+
+    def is_occupied(self) -> bool:
+        return self.empty.track() is None
+
+    def measure(self, sample: Ferrite1Rod, typed: Sizes, evidence: Evidence) -> Ferrite1Readings:
+        return Ferrite1Readings(method=METHOD.name, **self._reader.read(sample, typed, evidence))
+
+
+METHOD = Method(
+    "ferrite-1",
+    GOST_R_71432,
+    "§4",
+    Ferrite1Readings,
+    Ferrite1Procedure,
+    rod_band_hz,
+    calibration_steps=("thru", "empty", "hole"),
+    quick_look=peaks_in_band,
+)

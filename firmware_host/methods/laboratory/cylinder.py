@@ -6,11 +6,19 @@ from firmware_host.errors import BadInput
 from firmware_host.methods.core.readings import Values
 from firmware_host.methods.core.scope import trim_flags
 from firmware_host.methods.laboratory.evaluation import Geometry
+from firmware_host.methods.laboratory.model import FixtureModel
+from firmware_host.methods.modes.drawings import H0Drawing
 from firmware_host.physics.layers import LayeredCavity, radius_from_empty_mm
 
 # Diameter, length, flange diameter and the highest frequency in GHz (GOST R 8.623 annex Б.2).
 PISTON_CAVITIES = ((70, 100, 8), (50, 88, 12), (40, 60, 16), (30, 50, math.inf))
 SPLIT_CAVITIES = ((60, 94, 80, 8), (45, 80, 65, 11), (35, 70, 55, 15), (25, 56, 45, math.inf))
+H0_STEPS = ("thru", "cavity", "screw", "empty")
+
+
+def draw_h0(model: FixtureModel, length_mm: float) -> H0Drawing:
+    cavity, air = model.apparatus.cavity, model.apparatus.rig.conditions.air[0]
+    return H0Drawing((cavity.diameter_mm / 2, length_mm), cavity.p, air)
 
 
 def trimmed_cylinder(values: Values, length_mm: float, m: int, p: int) -> tuple[float, Geometry]:

@@ -19,6 +19,7 @@ from firmware_host.methods.core.readings import (
     values_of,
 )
 from firmware_host.methods.core.scope import Scope, trim_flags
+from firmware_host.methods.core.standard import GOST_R_8_623, Standard
 from firmware_host.physics.loss import loss_tangent
 from firmware_host.physics.waves import Mode, Resonator
 from firmware_host.schema import Strict
@@ -31,7 +32,6 @@ LOWEST_EPS, HIGHEST_EPS = 0.98, 5000.0
 TIE_RATIO = 2.0
 MAX_EXTRA_HALF_WAVES = 60
 # GOST R 8.623 §7 to §12.
-MIN_REPEATS, MIN_INSERTION_LOSS_DB = 4, 30.0
 MAX_U = {"f_u_hz": 10e3, "q_u_percent": 5.0, "shift_u_mm": 0.005}
 MAX_SIZE_U_MM = 0.005
 
@@ -45,7 +45,7 @@ def size_inputs(name: str, part: Strict) -> Inputs:
     }
 
 
-class Fixture(Cavity):
+class LabCavity(Cavity):
     m: RadialIndex = 1
     p: AxialIndex = 1
     band_ghz: tuple[float, float] | None = None
@@ -61,7 +61,13 @@ class Fixture(Cavity):
         return self
 
 
-class Cylinder(Fixture):
+class PistonCavity(LabCavity):
+    length_at_home_mm: Length | None = None
+    f_hz: float | None = None
+    """The frequency to hold. Left out, it is the empty cavity's at `length_mm`."""
+
+
+class Cylinder(LabCavity):
     diameter_mm: Length
     diameter_u_mm: LengthU = FIVE_MICRONS_U_MM
     length_mm: Length
@@ -98,7 +104,7 @@ class Disc(Specimen):
     thickness_u_mm: LengthU = FIVE_MICRONS_U_MM
 
 
-class Pin(Specimen):
+class AxialRod(Specimen):
     """A rod on the cavity's axis."""
 
     size_key = "diameter_mm"
@@ -119,12 +125,12 @@ class Geometry:
 
 class DielectricReadings(Readings):
     scope: ClassVar[Scope]
-    follows_8_623: ClassVar[bool] = True
+    standard: ClassVar[Standard] = GOST_R_8_623
     roots_repeat: ClassVar[bool] = False
     """Whether the readings fit a sample of any number of half-waves."""
     no_root: ClassVar[str] = "Check the mode's indices, the sizes, and that the sample was in"
 
-    cavity: Fixture
+    cavity: LabCavity
     sample: Specimen
 
     @classmethod
@@ -182,7 +188,7 @@ class DielectricReadings(Readings):
         budget = self.budget(model, inputs)
         remarks, extras = self.remarks(values, mode)
         flags += [*doubts, *remarks, *self.scope.flags(mode.f_hz, budget)]
-        flags += self._condition_flags(inputs) if self.follows_8_623 else []
+        flags += self._condition_flags(inputs) if self.standard is GOST_R_8_623 else []
         return Evaluation(budget, tuple(flags), extras, is_ambiguous=bool(doubts))
 
     def _unsolvable(self) -> BadInput:
@@ -191,14 +197,14 @@ class DielectricReadings(Readings):
         )
 
     def _condition_flags(self, inputs: Inputs) -> list[str]:
-        flags = []
-        if 0 < len(self.repeats) < MIN_REPEATS:
-            flags.append(f"it is the mean of fewer than {MIN_REPEATS} measurements")
+        flags, least, lowest_db = [], self.standard.min_repeats, self.standard.insertion_loss_db[0]
+        if 0 < len(self.repeats) < least:
+            flags.append(f"it is the mean of fewer than {least} measurements")
         for name, reading in (("empty", self.empty), ("loaded", self.loaded)):
             if reading is None:
                 continue
-            if (reading.insertion_loss_db or math.inf) < MIN_INSERTION_LOSS_DB:
-                flags.append(f"the {name} insertion loss is under {MIN_INSERTION_LOSS_DB:g} dB")
+            if (reading.insertion_loss_db or math.inf) < lowest_db:
+                flags.append(f"the {name} insertion loss is under {lowest_db:g} dB")
             flags += [
                 f"{name}.{key} exceeds the standard's {limit:g}"
                 for key, limit in MAX_U.items()
@@ -214,7 +220,7 @@ class DielectricReadings(Readings):
 def choose_root(
     kind: type[DielectricReadings],
     resonator: Resonator,
-    cavity: Fixture,
+    cavity: LabCavity,
     sample: Specimen,
     f_hz: float,
 ) -> tuple[int, Mode, list[str]] | None:

@@ -2,12 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median_low
 
-from firmware_host.methods.ferrite.rod import HoledCavity
 from firmware_host.physics.h0_line import (
     MAX_P,
     H0Line,
@@ -31,7 +30,7 @@ from firmware_host.resonance.search import Peak
 # A real size is looked for up to this many times larger or smaller than the drawn one.
 MAX_SIZE_RATIO = 1.34
 # How far the empty mode may be from the drawing, relative to its frequency.
-FERRITE_REACH, LAB_REACH = 0.01, 2.5e-3
+LAB_REACH = 2.5e-3
 # An H₀ mode's neighbours have up to 2/3 of its Q, so this share of silver's Q rules them out.
 TELLING_Q_SHARE = 0.7
 # A peak with less than this share of the best Q is of a feed, or is a transverse mode.
@@ -69,6 +68,10 @@ class Drawing(ABC):
     size_mm: float
     f_hz: float
     highest_q: float
+    length_mm = 0.0
+    """As the fixture stands now, where the length counts."""
+    needs_a_line = False
+    """Only a line of modes makes a peak certain."""
 
     def is_near(self, peak: Peak) -> bool:
         return abs(peak.f_hz / self.f_hz - 1) <= self.reach
@@ -84,37 +87,7 @@ class Drawing(ABC):
     def recognise(self, peaks: Sequence[Peak]) -> Recognition: ...
 
 
-class FerriteDrawing(Drawing):
-    """Only the standard's demands on Q and loss tell the E₀₁₀ mode from a feed's."""
-
-    mode, reach = "E010", FERRITE_REACH
-
-    def __init__(
-        self, cavity: HoledCavity, air: float, min_q: float, has_its_loss: Callable[[Peak], bool]
-    ) -> None:
-        self._air, self._min_q, self._has_its_loss = air, min_q, has_its_loss
-        self.size_mm, self.f_hz = cavity.diameter_mm, cavity.empty_f_hz(air)
-        walls_per_mm = 2 / cavity.diameter_mm + 1 / cavity.length_mm
-        self.highest_q = silver_q(Mode(self.f_hz, air, 0.0, 0.0, walls_per_mm))
-
-    def recognise(self, peaks: Sequence[Peak]) -> Recognition:
-        def merit(peak: Peak) -> int:
-            return (q_of(peak) >= self._min_q) * (1 + self._has_its_loss(peak))
-
-        near = max(filter(self.is_near, peaks), key=q_of, default=None)
-        better = [p for p in peaks if not near or (merit(p) > merit(near) and q_of(p) > q_of(near))]
-        best = max(better, key=q_of, default=near)
-        meanings = {peak: Meaning(self.mode, self._diameter_mm(peak.f_hz)) for peak in peaks}
-        return Recognition(best, best is not None and merit(best) == 2, meanings)
-
-    def _diameter_mm(self, f_hz: float) -> float:
-        """The holes' pull on the frequency falls as the cavity's volume grows."""
-        closed_mm = _e010_diameter_mm(f_hz, self._air)
-        rise = self.size_mm / _e010_diameter_mm(self.f_hz, self._air) - 1
-        return closed_mm * (1 + rise * (self.size_mm / closed_mm) ** 2)
-
-
-def _e010_diameter_mm(f_hz: float, air: float) -> float:
+def e010_diameter_mm(f_hz: float, air: float) -> float:
     return 2 * J0_FIRST_ZERO / (wavenumber_per_mm(f_hz) * math.sqrt(air))
 
 
@@ -137,7 +110,7 @@ class E010Drawing(Drawing):
     def recognise(self, peaks: Sequence[Peak]) -> Recognition:
         sharp = _sharp(peaks)
         best = next(filter(self.is_near, sharp), sharp[0] if sharp else None)
-        meanings = {p: Meaning(self.mode, _e010_diameter_mm(p.f_hz, self._air)) for p in peaks}
+        meanings = {p: Meaning(self.mode, e010_diameter_mm(p.f_hz, self._air)) for p in peaks}
         is_certain = best is not None and q_of(best) > TELLING_Q_SHARE * self.highest_q
         return Recognition(best, is_certain, meanings)
 
@@ -149,6 +122,7 @@ class LineDrawing(Drawing):
 
     def __init__(self, length_mm: float, p: int, empty: Mode, air: float) -> None:
         self._p, self._air, self.size_mm, self.mode = p, air, length_mm, f"TEM p={p}"
+        self.length_mm = length_mm
         self.highest_q, self.f_hz = silver_q(empty), p * self._spacing_hz(length_mm)
 
     def _spacing_hz(self, length_mm: float) -> float:
@@ -176,9 +150,11 @@ class LineDrawing(Drawing):
 
 
 class H0Drawing(Drawing):
+    needs_a_line = True
+
     def __init__(self, size: Size, p: int, air: float) -> None:
         self.size, self._p, self._air = size, p, air
-        self.mode, self.size_mm = f"H01{p}", 2 * size[0]
+        self.mode, self.size_mm, self.length_mm = f"H01{p}", 2 * size[0], size[1]
         self.f_hz, self.highest_q = h01(size, p, air).f_hz, silver_q(h01(size, p, air))
 
     def telling_hz(self, band_hz: Span) -> list[float]:

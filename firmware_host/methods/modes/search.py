@@ -1,20 +1,17 @@
-"""Survey a laboratory fixture, and choose the wanted mode among its peaks."""
+"""Choose the wanted mode among a laboratory fixture's peaks."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from firmware_host.drivers.rig import Rig
-from firmware_host.errors import BadInput, Fault
+from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.methods.modes.chart import EmptySpectrum, draw_chart
-from firmware_host.methods.modes.evidence import RUNNER_UP_Q, Candidate, weigh
-from firmware_host.physics.loss import skin_depth_mm
+from firmware_host.methods.modes.evidence import Candidate, weigh
+from firmware_host.methods.modes.spectrum import Spectrum
 from firmware_host.physics.waves import Mode, ModeName, Resonator
-from firmware_host.resonance.meter import Evidence, Meter
-from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, survey, zoom
+from firmware_host.resonance.meter import Evidence
+from firmware_host.resonance.search import Peak, nearest_peak
 
-COPPER_S_PER_M = 5.8e7
-MAX_SURVEY_POINTS = 100_000
 # Odds of 30 to 1 against all the other peaks, and against the mode being hidden.
 SURE_CHANCE = 30 / 31
 MAX_LISTED = 6
@@ -24,57 +21,8 @@ REPEAT_WINDOW, REPEAT_WIDTH_RATIO = 0.005, 1.3
 UNMOVED_SHARE, UNMOVED_REACH = 0.8, 3e-4
 
 
-def narrowest_width_hz(mode: Mode) -> float:
-    return mode.f_hz * mode.wall_factor_per_mm * skin_depth_mm(mode.f_hz, COPPER_S_PER_M)
-
-
 @dataclass(frozen=True)
-class Spectrum:
-    rig: Rig
-    meter: Meter
-
-    def peaks_between(
-        self, low_hz: float, high_hz: float, step_hz: float, evidence: Evidence | None = None
-    ) -> list[Peak]:
-        low_hz, high_hz = max(low_hz, self.rig.band_hz[0]), min(high_hz, self.rig.band_hz[1])
-        if high_hz <= low_hz:
-            return []
-        step_hz = max(step_hz, (high_hz - low_hz) / MAX_SURVEY_POINTS)
-        self.rig.pulse()
-        trace = survey(self.rig.source, low_hz, high_hz, step_hz)
-        if evidence:
-            evidence.traces["survey"] = trace
-        return find_peaks(trace)
-
-    def fitted(self, peaks: Sequence[Peak]) -> list[Peak]:
-        """Those that a fit accepts, with their exact place and width."""
-        exact: list[Peak] = []
-        for peak in peaks:
-            try:
-                _, fit = zoom(self.rig.source, peak.f_hz, peak.width_hz)
-            except Fault as fault:
-                if fault.code != "resonance":
-                    raise
-                continue
-            # The zoom may slide from a weak peak to its neighbour, which must not count twice.
-            if not nearest_peak(exact, fit.f_hz, fit.half_width_hz / 2):
-                exact.append(Peak(fit.f_hz, fit.amplitude, 2 * fit.half_width_hz))
-        return exact
-
-    def sharpest(self, peaks: Sequence[Peak]) -> Peak | None:
-        """None unless one clearly has the highest Q, and no other might have."""
-        ranked = sorted(self.fitted(peaks), key=lambda peak: peak.width_hz)
-        if len(ranked) > 1:
-            return ranked[0] if ranked[0].width_hz < RUNNER_UP_Q * ranked[1].width_hz else None
-        return ranked[0] if len(ranked) == len(peaks) == 1 else None
-
-    def refined(self, peak: Peak) -> Peak:
-        """As fitted; or as it is, where a neighbour spoils the fit or draws it away."""
-        return nearest_peak(self.fitted([peak]), peak.f_hz, peak.width_hz) or peak
-
-
-@dataclass(frozen=True)
-class Found:
+class Identified:
     peak: Peak
     mode: Mode
     p: int
@@ -94,7 +42,7 @@ class ModeSearch:
         pin_ghz: tuple[float, float] | None,
         empty: EmptySpectrum,
         evidence: Evidence,
-    ) -> Found:
+    ) -> Identified:
         band_hz, spectrum = self.spectrum.rig.band_hz, self.spectrum
         chart = draw_chart(
             self.resonator, self.wanted, guess, window, band_hz, self.skin_at_10_ghz_mm, empty
@@ -121,11 +69,11 @@ class ModeSearch:
             raise self._refusal(ranked, inside, f"within {100 * window:g} % of {guess:.4g}")
         if (mode := self._invert(best.peak)) is None:
             raise Fault(
-                "mode", f"No sample gives {self._describe(best)}", "Check the sample's size"
+                Code.MODE, f"No sample gives {self._describe(best)}", "Check the sample's size"
             )
-        return Found(best.peak, mode, self.wanted.p)
+        return Identified(best.peak, mode, self.wanted.p)
 
-    def follow(self, earlier: Found) -> Found | None:
+    def follow(self, earlier: Identified) -> Identified | None:
         """The same mode after the sample was turned; None if it has to be identified afresh."""
         low, high = self._ends(earlier.mode.eps_real, REPEAT_WINDOW)
         if not (low and high):
@@ -135,7 +83,7 @@ class ModeSearch:
             low.f_hz - 6 * width_hz, high.f_hz + 6 * width_hz, width_hz / 4
         )
         alike = [
-            Found(peak, mode, self.wanted.p)
+            Identified(peak, mode, self.wanted.p)
             for peak in self.spectrum.fitted(near)
             if low.f_hz - width_hz < peak.f_hz < high.f_hz + width_hz
             and abs(math.log(peak.width_hz / width_hz)) < math.log(REPEAT_WIDTH_RATIO)
@@ -157,7 +105,7 @@ class ModeSearch:
         inside = [each for each in ranked if low <= each.peak.f_hz / 1e9 <= high]
         if len(inside) != 1:
             raise Fault(
-                "mode",
+                Code.MODE,
                 f"sample.mode_between_ghz ({low:g} to {high:g}) holds {len(inside)} peaks, not "
                 f"one. The likeliest peaks are {self._listing(inside or ranked)}",
                 "Check that the sample is of this recipe, or correct that range",
@@ -172,11 +120,11 @@ class ModeSearch:
         check = "Check that the sample is in, and the recipe's eps_guess and size"
         if ranked and ranked[0].chance >= SURE_CHANCE:
             cause = f"The spectrum is not of a sample with ε′ {near}: its mode is at "
-            return Fault("mode", cause + self._describe(ranked[0]), check)
+            return Fault(Code.MODE, cause + self._describe(ranked[0]), check)
         if not inside:
-            return Fault("mode", f"No peak fits a sample with ε′ {near}", check)
+            return Fault(Code.MODE, f"No peak fits a sample with ε′ {near}", check)
         return Fault(
-            "mode",
+            Code.MODE,
             f"The mode is ambiguous. It may be hidden, or be {self._listing(inside)}",
             f"{check}. A wider cavity.band_ghz shows more of the other modes. If you know which "
             "peak it is, pin it in the recipe's [sample], as in "
@@ -209,7 +157,7 @@ def _require_sample(peaks: Sequence[Peak], empty: EmptySpectrum) -> None:
     h0_modes = [peak for name, peak in empty.seen.items() if name.n == 0]
     if before and len(unmoved) >= UNMOVED_SHARE * len(before) and all(map(stays.get, h0_modes)):
         raise Fault(
-            "sample",
+            Code.SAMPLE,
             "The fixture is empty: its spectrum has not changed",
             "Put the sample in, and measure it again",
         )

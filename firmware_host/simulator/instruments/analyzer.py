@@ -26,7 +26,7 @@ MIN_HZ = 300e3
 
 
 @dataclass(frozen=True)
-class Model:
+class AnalyzerModel:
     identity: str
     family: str
     max_hz: float
@@ -35,17 +35,25 @@ class Model:
 
 
 MODELS = {
-    "pna": Model(
+    "pna": AnalyzerModel(
         "Keysight Technologies,N5244B,VIRTUAL,A.13", "pna", 43.5e9, 100001, (0x0957, 0x0118)
     ),
-    "ena": Model("Agilent Technologies,E5071C,VIRTUAL,B.13", "ena", 20e9, 1601, (0x0957, 0x0D09)),
-    "znb": Model("Rohde-Schwarz,ZNB20-2Port,VIRTUAL,3.12", "znb", 20e9, 100001, (0x0AAD, 0x01BF)),
-    "znle": Model("Rohde-Schwarz,ZNLE14-2Port,VIRTUAL,1.40", "znb", 14e9, 5001, (0x0AAD, 0x01BF)),
-    "cmt": Model("CMT, M5180, VIRTUAL, 23.1/2", "cmt", 18e9, 200001, (0xFFFF, 0x0001)),
-    "siglent": Model(
+    "ena": AnalyzerModel(
+        "Agilent Technologies,E5071C,VIRTUAL,B.13", "ena", 20e9, 1601, (0x0957, 0x0D09)
+    ),
+    "znb": AnalyzerModel(
+        "Rohde-Schwarz,ZNB20-2Port,VIRTUAL,3.12", "znb", 20e9, 100001, (0x0AAD, 0x01BF)
+    ),
+    "znle": AnalyzerModel(
+        "Rohde-Schwarz,ZNLE14-2Port,VIRTUAL,1.40", "znb", 14e9, 5001, (0x0AAD, 0x01BF)
+    ),
+    "cmt": AnalyzerModel("CMT, M5180, VIRTUAL, 23.1/2", "cmt", 18e9, 200001, (0xFFFF, 0x0001)),
+    "siglent": AnalyzerModel(
         "Siglent Technologies,SNA5022A,VIRTUAL,1.0", "siglent", 13.5e9, 20001, (0xF4EC, 0x1700)
     ),
-    "znb8": Model("Rohde-Schwarz,ZNB8-2Port,VIRTUAL,3.12", "znb", 8.5e9, 100001, (0x0AAD, 0x01BF)),
+    "znb8": AnalyzerModel(
+        "Rohde-Schwarz,ZNB8-2Port,VIRTUAL,3.12", "znb", 8.5e9, 100001, (0x0AAD, 0x01BF)
+    ),
 }
 
 
@@ -74,7 +82,7 @@ class _State:
 class VirtualAnalyzer(ScpiInstrument):
     def __init__(
         self,
-        model: Model,
+        model: AnalyzerModel,
         path: SignalPath,
         rng: np.random.Generator,
         clock: Clock,

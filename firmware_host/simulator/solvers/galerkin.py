@@ -11,7 +11,7 @@ from scipy.linalg import eigh
 Array = NDArray[Any]
 
 
-class Line:
+class ElementRow:
     """Matrices of each element between `edges`, weighted by ρ if the line is a radius."""
 
     def __init__(self, edges: Sequence[float], order: int = 14, radial: bool = False) -> None:

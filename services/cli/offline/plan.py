@@ -1,116 +1,50 @@
-"""`plan`: the methods that suit a material, and the mode chart of the best cavity."""
+"""`plan`."""
 
-import string
-from argparse import Namespace
-from typing import Any
+import math
+from typing import Annotated
 
-import numpy as np
+from typer import Option
 
 from firmware_host.errors import BadInput
-from firmware_host.methods.planning import Plan
-from firmware_host.methods.planning import plan as plan_method
-from firmware_host.methods.table import METHODS
-from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY as AIR
-from firmware_host.physics.spectrum import CylinderMode, modes_below
-from firmware_host.physics.waves import J1_ZEROS
-from firmware_host.schema import suggestion
+from services.cli.options import AsJson, positive, word
 from services.cli.output import say
 
-CHART_ROWS, CHART_COLUMNS = 21, 66
-# The chart spans this much of the frequency to each side, and these shares of the length.
-CHART_REACH, CHART_LENGTHS = 0.08, (0.75, 1.05)
 CHARTED = ("fixed-frequency", "fixed-length", "split", "cutoff", "te-rod")
 
 
-def _sizes(table: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{key.removesuffix('_mm').replace('_', ' ')} {value:.4g}" + " mm" * key.endswith("_mm")
-        for key, value in table.items()
-        if key.endswith("_mm") or key in ("m", "p")
-    )
+def plan(
+    eps: Annotated[float, Option(parser=positive, metavar="NUMBER", help="Its rough ε′.")],
+    tan_delta: Annotated[float, Option(parser=positive, metavar="NUMBER", help="Its rough tan δ.")],
+    frequency: Annotated[float, Option(parser=positive, metavar="HZ", help="Such as 10GHz.")],
+    method: Annotated[
+        str | None, Option(parser=word, metavar="NAME", help="Only this one.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the methods and sizes that suit a material."""
+    from firmware_host.methods.planning import plan as plan_method
+    from firmware_host.methods.table import METHODS
+    from firmware_host.schema import suggestion
+    from services.cli.offline.plan_text import describe, mode_chart
 
-
-def _describe(plan: Plan) -> tuple[dict[str, Any], str]:
-    head = {
-        "method": plan.method,
-        "source": METHODS[plan.method].source,
-        "fits": not plan.departures,
-    }
-    if not (plan.readings and plan.evaluation):
-        return head | {
-            "why_not": plan.departures
-        }, f"{plan.method}: no; {'; '.join(plan.departures)}"
-    table, budget = plan.readings, plan.evaluation.budget
-    answer = head | {key: table.get(key) for key in ("cavity", "sample", "empty", "loaded")}
-    answer |= {"eps_real_u95": budget.eps_real_u95, "tan_delta_u95": budget.tan_delta_u95}
-    loaded = table["loaded"]
-    lines = [
-        f"{plan.method} ({head['source']})" + ", for a ferrite" * plan.method.startswith("ferrite"),
-        f"  sample:    {_sizes(table['sample'])}",
-        f"  fixture:   {_sizes(table['cavity']) or 'any'}",
-        f"  resonance: {loaded['f_hz'] / 1e9:.4f} GHz, unloaded Q {loaded['q_unloaded']:.0f}"
-        + (f", piston in by {loaded['shift_mm']:.2f} mm" if "shift_mm" in loaded else ""),
-        f"  U95:       ε′ ± {budget.eps_real_u95 / budget.eps_real:.2%}, "
-        f"tan δ ± {budget.tan_delta_u95:.1e}",
-        *(f"  note:      {flag}" for flag in plan.evaluation.flags),
-    ]
-    return answer | {"flags": list(plan.evaluation.flags)}, "\n".join(lines)
-
-
-def mode_chart(cavity: dict[str, Any]) -> tuple[list[dict[str, Any]], list[str]]:
-    """The empty cylinder's modes against its length."""
-    radius_mm, length_mm, p = cavity["diameter_mm"] / 2, cavity["length_mm"], cavity.get("p", 1)
-    wanted = CylinderMode(f"H01{p}", J1_ZEROS[0], p)
-    f_hz = wanted.f_hz(radius_mm, length_mm, AIR)
-    top_hz, row_hz = f_hz * (1 + CHART_REACH), 2 * CHART_REACH * f_hz / (CHART_ROWS - 1)
-    lengths_mm = length_mm * np.linspace(*CHART_LENGTHS, CHART_COLUMNS)
-    canvas, legend, near = np.full((CHART_ROWS, CHART_COLUMNS), " "), [], []
-    canvas[:, np.argmin(abs(lengths_mm - length_mm))] = "┊"
-    others = [
-        m
-        for m in modes_below(top_hz, radius_mm, lengths_mm[-1])
-        if m.name not in (wanted.name, f"E11{p}")
-    ]
-    marks = iter(string.ascii_letters + "?" * len(others))
-    for mode in [*others, wanted]:
-        rows = np.round(
-            [(top_hz - mode.f_hz(radius_mm, mm, AIR)) / row_hz for mm in lengths_mm]
-        ).astype(int)
-        inside = (rows >= 0) & (rows < CHART_ROWS)
-        if inside.any():
-            mark = "█" if mode is wanted else next(marks)
-            canvas[rows[inside], np.flatnonzero(inside)] = mark
-            legend.append(f"{mark} {mode.name}" + f" and its twin E11{p}" * (mode is wanted))
-            near.append({"mode": mode.name, "f_hz": mode.f_hz(radius_mm, length_mm, AIR)})
-    lines = [
-        f"{(top_hz - i * row_hz) / 1e9:6.2f} GHz┤{''.join(row)}" for i, row in enumerate(canvas)
-    ]
-    lines.append(
-        f"{'':11}{lengths_mm[0]:.1f} mm" + f"{lengths_mm[-1]:.1f} mm long".rjust(CHART_COLUMNS - 7)
-    )
-    lines += ["  ".join(legend[::-1][start : start + 8]) for start in range(0, len(legend), 8)]
-    return sorted(near, key=lambda mode: abs(mode["f_hz"] - f_hz)), lines
-
-
-def plan(args: Namespace) -> None:
-    if args.method and args.method not in METHODS:
-        raise BadInput(f"--method {args.method} is unknown", suggestion(args.method, METHODS))
-    if args.eps <= 1.01 or not 1e7 <= args.frequency <= 1e12:
-        raise BadInput(
-            "--eps or --frequency is out of range", "Give ε′ above 1, and Hz, such as 10e9"
-        )
+    if method and method not in METHODS:
+        raise BadInput(f"--method {method} is unknown", suggestion(method, METHODS))
+    if eps <= 1.01 or not 1e7 <= frequency <= 1e12:
+        remedy = "Give ε′ above 1, and Hz, such as 10e9"
+        raise BadInput("--eps or --frequency is out of range", remedy)
     plans = [
-        plan_method(name, args.eps, args.tan_delta, args.frequency)
-        for name in ([args.method] if args.method else METHODS)
+        plan_method(name, eps, tan_delta, frequency) for name in ([method] if method else METHODS)
     ]
-    plans.sort(key=lambda each: each.evaluation.budget.eps_real_u95 if each.evaluation else np.inf)
+    plans.sort(
+        key=lambda each: each.evaluation.budget.eps_real_u95 if each.evaluation else math.inf
+    )
     charted = next((each for each in plans if each.readings and each.method in CHARTED), None)
     chart: list[str] = []
     for each in plans:
-        answer, text = _describe(each)
+        answer, text = describe(each)
         if each is charted and each.readings:
             answer["empty_modes"], chart = mode_chart(each.readings["cavity"])
             chart.insert(0, f"\nModes of the empty cavity for {each.method}")
-        say(args, answer, text)
-    if chart and not args.json:
-        say(args, {}, "\n".join(chart))
+        say(as_json, answer, text)
+    if chart and not as_json:
+        say(as_json, {}, "\n".join(chart))

@@ -1,10 +1,13 @@
 """Guided calibration. The daemon measures; this tells the technician what to do."""
 
-from argparse import Namespace
+from typing import Annotated, Literal
+
+from typer import Argument, Option
 
 from firmware_host.errors import BadInput
+from services.cli.options import AsJson, ConfigFile, StateDir
 from services.cli.output import say, warn
-from services.cli.station.status import await_enter, request
+from services.cli.target import Target, await_enter
 
 REQUIRED = ("thru", "empty")
 INSTRUCTIONS = {
@@ -17,34 +20,58 @@ INSTRUCTIONS = {
 }
 
 
-def calibrate(args: Namespace) -> None:
-    if args.yes and not args.step:
+def calibrate(
+    step: Annotated[
+        Literal["thru", "empty", "hole", "cavity", "screw", "walls"] | None,
+        Argument(case_sensitive=False, help="Without it, thru and then empty."),
+    ] = None,
+    yes: Annotated[bool, Option("--yes", help="The bench is ready for this step.")] = False,
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Calibrate, step by step."""
+    target = Target(config, state_dir)
+    if yes and not step:
         raise BadInput("--yes needs a step", "The bench must be changed between the steps")
-    before = request(args, "status")
+    before = target.request("status")
     possible = before["calibration_steps"]
-    if args.step and args.step not in possible:
+    if step and step not in possible:
         raise BadInput(
-            f"The step `{args.step}` is not for this bench", f"Its steps are {', '.join(possible)}"
+            f"The step `{step}` is not for this bench", f"Its steps are {', '.join(possible)}"
         )
-    request(args, "pause")
+    target.request("pause")
     try:
-        for step in [args.step] if args.step else [s for s in REQUIRED if s in possible]:
-            if not args.yes:
-                await_enter(INSTRUCTIONS[step])
-            answer = request(args, "calibrate", step=step)
-            say(args, answer, answer["finding"])
+        for name in [step] if step else [s for s in REQUIRED if s in possible]:
+            if not yes:
+                await_enter(INSTRUCTIONS[name])
+            answer = target.request("calibrate", step=name)
+            say(as_json, answer, answer["finding"])
     except BaseException:
         warn("The station stays paused. Put the bench back, then run `cavityqc resume`.")
         raise
-    if step in ("thru", "cavity", "screw"):
-        later = [s for s in possible[possible.index(step) + 1 :] if s != "hole"]
+    if name in ("thru", "cavity", "screw"):
+        later = [s for s in possible[possible.index(name) + 1 :] if s != "hole"]
         then = "".join(
             f"`cavityqc calibrate {s}`{' (optional)' * (s not in REQUIRED)}, then " for s in later
         )
         warn(f"Next, with the fixture connected: {then}`cavityqc resume`.")
-    elif step in ("hole", "walls"):
+    elif name in ("hole", "walls"):
         warn("Take the sample out, then run `cavityqc resume`.")
     elif before["paused"]:
         warn("The station was paused before, and stays so: `cavityqc resume` starts it.")
     else:
-        request(args, "resume")
+        target.request("resume")
+
+
+def calibration(
+    action: Annotated[Literal["show", "drop", "revert"], Argument(case_sensitive=False)] = "show",
+    which: Annotated[str, Argument(help="The step to drop, or the revision to go back to.")] = "",
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the calibration, drop a step, or go back to a revision."""
+    from services.cli.station.calibration_history import act
+
+    act(action, which.strip().lower(), Target(config, state_dir), as_json)

@@ -2,24 +2,33 @@
 
 import json
 import os
-from argparse import Namespace
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument
 
 from firmware_host.errors import BadInput
-from firmware_host.schema import suggestion
+from services.cli.options import AsJson, ConfigFile, MethodName, StateDir
 from services.cli.output import say
-from services.cli.station.status import request
-from services.cli.target import config_path
+from services.cli.target import Target
 from services.mqtt.schema import load_schema
 from services.paths import EXAMPLES, example_folder, example_methods
 
 
-def init(args: Namespace) -> None:
+def init(
+    folder: Annotated[Path, Argument(help="Without it, here.")] = Path(),
+    method: MethodName = "ferrite-1",
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented example config and recipes."""
+    from firmware_host.schema import suggestion
+
     methods = example_methods()
-    if args.method not in methods:
-        raise BadInput(f"--method {args.method} is unknown", suggestion(args.method, methods))
-    source = example_folder(args.method)
+    if method not in methods:
+        raise BadInput(f"--method {method} is unknown", suggestion(method, methods))
+    source = example_folder(method)
     examples = [source / "station.toml", *sorted(source.glob("recipes/*.toml"))]
-    targets = [args.folder / example.relative_to(source) for example in examples]
+    targets = [folder / example.relative_to(source) for example in examples]
     for target in targets:
         if target.exists():
             raise BadInput(f"{target} exists, and nothing was written", "Name another folder")
@@ -32,7 +41,7 @@ def init(args: Namespace) -> None:
             f"{target} cannot be written ({error.strerror})", "Name another folder"
         ) from None
     say(
-        args,
+        as_json,
         {"files": list(map(str, targets))},
         f"Wrote {targets[0]} and the recipes beside it.\n"
         f"Edit it, then run `cavityqc config check --config {targets[0]}`.\n"
@@ -40,16 +49,23 @@ def init(args: Namespace) -> None:
     )
 
 
-def config(args: Namespace) -> None:
-    if args.action == "reload":
-        answer = request(args, "reload")
+def config(
+    action: Annotated[Literal["check", "reload"], Argument(case_sensitive=False)],
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the config, or have the daemon reload it."""
+    target = Target(config, state_dir)
+    if action == "reload":
+        answer = target.request("reload")
         done = f"Reloaded. In use: recipe {answer['recipe']} {answer['recipe_version']}."
-        say(args, answer, "\n".join([done, *answer.get("notes", [])]))
+        say(as_json, answer, "\n".join([done, *answer.get("notes", [])]))
         return
     from services.calibration.review import misfit, misfit_hold, overruled, read_stored
     from services.config.setup import load_setup
 
-    setup = load_setup(config_path(args))
+    setup = load_setup(target.config_path())
     stored, hold = read_stored(setup.state_dir)
     # That this user may not read the calibration says nothing about the daemon.
     hold = hold if os.access(setup.state_dir, os.R_OK | os.X_OK) else None
@@ -66,9 +82,15 @@ def config(args: Namespace) -> None:
         lines.append(f"  {name} {recipe.version}" + (f": {problem}" if problem else ""))
     notes = [*overruled(setup, stored), *([str(hold)] if hold else [])]
     answer = {"config": setup.config.model_dump(mode="json"), "recipes": recipes, "notes": notes}
-    say(args, answer, "\n".join([*lines, *notes]))
+    say(as_json, answer, "\n".join([*lines, *notes]))
 
 
-def schema(args: Namespace) -> None:
-    document = load_schema("result" if args.topic == "latest" else args.topic)
-    say(args, document, json.dumps(document, indent=2))
+Topic = Literal["result", "latest", "status", "stats", "alarm", "telemetry", "cmd", "reply"]
+
+
+def schema(
+    topic: Annotated[Topic, Argument(case_sensitive=False)], as_json: AsJson = False
+) -> None:
+    """Print the JSON Schema of an MQTT topic."""
+    document = load_schema("result" if topic == "latest" else topic)
+    say(as_json, document, json.dumps(document, indent=2))

@@ -1,43 +1,63 @@
 """Commands that set the bench by hand: the axes, and the screws of the E₁₁₀ cavity."""
 
 import sys
-from argparse import Namespace
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from services.cli.output import say
-from services.cli.station.status import request
+from typer import Argument, Exit, Option
+
+from services.cli.options import AsJson, ConfigFile, StateDir, quantity
+from services.cli.output import DONE, FAILED, say
+from services.cli.target import Target
 
 BAR_WIDTH = 24
 
-
-def _report(args: Namespace, answer: dict[str, Any]) -> None:
-    places = (f"The {name} is at {mm:.4f} mm." for name, mm in answer["axes_mm"].items())
-    say(args, answer, " ".join(places))
-
-
-def home(args: Namespace) -> None:
-    _report(args, request(args, "home", axis=args.axis))
+AxisName = Annotated[
+    Literal["piston", "plunger"] | None, Option(case_sensitive=False, help="Which axis.")
+]
+Distance = Annotated[float, Argument(parser=quantity, help="In mm, towards the sample.")]
 
 
-def move(args: Namespace) -> None:
-    _report(args, request(args, "move", mm=args.mm, axis=args.axis))
+def home(
+    axis: AxisName = None,
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Home the axes, and reset an emergency stop."""
+    _report(as_json, Target(config, state_dir).request("home", axis=axis))
 
 
-def jog(args: Namespace) -> None:
-    _report(args, request(args, "move", mm=args.mm, relative=True, axis=args.axis))
+def move(
+    mm: Distance,
+    axis: AxisName = None,
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Move an axis to a distance from home."""
+    _report(as_json, Target(config, state_dir).request("move", mm=mm, axis=axis))
 
 
-def _bar(share_of_limit: float) -> str:
-    """Shorter is better, and the limit is in the middle."""
-    filled = round(min(share_of_limit / 2, 1) * BAR_WIDTH)
-    cells = "█" * filled + "·" * (BAR_WIDTH - filled)
-    return f"{cells[: BAR_WIDTH // 2]}|{cells[BAR_WIDTH // 2 :]}"
+def jog(
+    mm: Distance,
+    axis: AxisName = None,
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Move an axis by a distance."""
+    _report(as_json, Target(config, state_dir).request("move", mm=mm, relative=True, axis=axis))
 
 
-def screws(args: Namespace) -> int:
-    in_place = sys.stdout.isatty() and not args.json
+def screws(
+    once: Annotated[bool, Option("--once", help="One reading; exit with 1 if not set.")] = False,
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """A live aid for the E110 cavity's screws."""
     while True:
-        now = request(args, "screws")
+        now = Target(config, state_dir).request("screws")
         leak = 10 ** ((now["isolation_limit_db"] - now["isolation_db"]) / 20)
         apart = now["separation_hz"] / now["separation_limit_hz"]
         lines = [
@@ -47,8 +67,20 @@ def screws(args: Namespace) -> int:
             f"{now['isolation_limit_db']:<4.0f} {_bar(leak)}",
             f"{now['humps']} hump(s). {'Set.    ' if now['are_set'] else 'Not set.'} Ctrl-C ends.",
         ]
-        say(args, now, "\n".join(lines))
-        if args.once:
-            return int(not now["are_set"])
-        if in_place:
+        say(as_json, now, "\n".join(lines))
+        if once:
+            raise Exit(DONE if now["are_set"] else FAILED)
+        if sys.stdout.isatty() and not as_json:
             print(f"\x1b[{len(lines)}A", end="")
+
+
+def _report(as_json: bool, answer: dict[str, Any]) -> None:
+    places = (f"The {name} is at {mm:.4f} mm." for name, mm in answer["axes_mm"].items())
+    say(as_json, answer, " ".join(places))
+
+
+def _bar(share_of_limit: float) -> str:
+    """Shorter is better, and the limit is in the middle."""
+    filled = round(min(share_of_limit / 2, 1) * BAR_WIDTH)
+    cells = "█" * filled + "·" * (BAR_WIDTH - filled)
+    return f"{cells[: BAR_WIDTH // 2]}|{cells[BAR_WIDTH // 2 :]}"

@@ -1,27 +1,40 @@
 """`run`, and the safe state that follows a daemon which could not end in order."""
 
 import logging
-from argparse import Namespace
+from pathlib import Path
+from typing import Annotated
 
-from firmware_host.calibration import Calibration
-from firmware_host.clock import Clock
+from typer import Option
+
+from services.cli.options import AsJson, ConfigFile, StateDir
 from services.cli.output import result_line, say, start_logging
-from services.cli.target import config_path
-from services.config.setup import load_setup
-from services.daemon import Daemon, stop_signals
+from services.cli.target import Target
 from services.disk import locked_state
-from services.station.recording import SOFTWARE
+from services.paths import DEFAULT_CONFIG
 
 log = logging.getLogger(__name__)
 
 
-def run(args: Namespace) -> None:
+def run(
+    config: Annotated[
+        Path, Option(metavar="FILE", readable=False, help="The station's config.")
+    ] = DEFAULT_CONFIG,
+    as_json: AsJson = False,
+) -> None:
+    """Run the daemon."""
+    from firmware_host.clock import Clock
+    from services.config.setup import load_setup
+    from services.daemon import Daemon, stop_signals
+    from services.records.software import SOFTWARE
+
     start_logging(logging.INFO)
-    setup = load_setup(args.config)
+    setup = load_setup(config)
     with locked_state(setup.state_dir), stop_signals() as stop:
         daemon = Daemon(setup, Clock())
-        daemon.ledger.listeners.append(lambda result: say(args, result, result_line(result)))
-        daemon.attendant.should_stop = stop.is_set
+        daemon.station.filing.listeners.append(
+            lambda result: say(as_json, result.wire(), result_line(result.wire()))
+        )
+        daemon.prompter.should_stop = stop.is_set
         with daemon.running():
             log.info("%s runs station %s from %s", SOFTWARE, setup.config.station.name, setup.path)
             if daemon.screen_url:
@@ -29,15 +42,22 @@ def run(args: Namespace) -> None:
             daemon.run_until(stop.is_set)
 
 
-def safe_state(args: Namespace) -> None:
-    setup = load_setup(config_path(args))
+def safe_state(
+    config: ConfigFile = None, state_dir: StateDir = None, as_json: AsJson = False
+) -> None:
+    """Zero the magnet and the lines, with no daemon."""
+    from firmware_host.calibration import Calibration
+    from firmware_host.clock import Clock
+    from services.config.setup import load_setup
+
+    setup = load_setup(Target(config, state_dir).config_path())
     recipe = setup.recipe(setup.config.station.recipe)
     with locked_state(setup.state_dir):
-        rig = setup.procedure(recipe, Calibration(), Clock()).rig
+        rig = setup.procedure(recipe, Calibration(), Clock()).apparatus.rig
         try:
             rig.lines.show()
         finally:
             rig.release_pins()
             if rig.magnet:
                 rig.magnet.switch_off()
-    say(args, {"safe": True}, "The magnet is off, and every output line is low.")
+    say(as_json, {"safe": True}, "The magnet is off, and every output line is low.")

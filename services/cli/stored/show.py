@@ -1,22 +1,15 @@
-"""`show`: one record, with its budget and its resonance drawn in the terminal."""
+"""`show` and `trace`: one record."""
 
-import shutil
-from argparse import Namespace
-from contextlib import closing
-from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
 
-import numpy as np
+from typer import Option
 
 from firmware_host.errors import BadInput
-from firmware_host.files.touchstone import write_touchstone
-from firmware_host.resonance.source import Trace
+from services.cli.options import AsJson, ConfigFile, ResultKey, StateDir
 from services.cli.output import budget_lines, result_line, say, values_text
-from services.cli.target import state_dir
-from services.records.traces import main_trace, unpack_trace
-from services.store.database import Database
-from services.store.records import Records
+from services.cli.target import Target
 
-ROWS, MARGIN = 14, 10
 READINGS = (
     ("f_hz", "f", 1e-6, "{:.3f} MHz"),
     ("f_empty_hz", "empty", 1e-6, "{:.3f} MHz"),
@@ -27,98 +20,79 @@ READINGS = (
 )
 
 
-def _width() -> int:
-    return max(30, min(shutil.get_terminal_size().columns, 100) - MARGIN - 1)
+def show(
+    key: ResultKey = None,
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show one record, with its budget and its curve."""
+    from services.cli.drawing import draw
+    from services.records.events import Revision
+    from services.store.store import Store
 
-
-def draw_band(trace: Trace) -> list[str]:
-    """Each column shows the highest of its points, so that no peak is thinned away."""
-    f_hz, step_hz = np.linspace(trace.f_hz[0], trace.f_hz[-1], _width(), retstep=True)
-    highest = np.zeros(len(f_hz))
-    np.maximum.at(
-        highest, np.round((trace.f_hz - f_hz[0]) / step_hz).astype(int), np.abs(trace.s21)
-    )
-    return draw(Trace(f_hz, highest), [], filled=True)
-
-
-def draw(trace: Trace, marks_hz: list[float], filled: bool = False) -> list[str]:
-    """|S21| in dB, with a vertical line at each marked frequency."""
-    width = _width()
-    level_db = 20 * np.log10(np.maximum(np.abs(trace.s21), 1e-9))
-    top_db, range_db = level_db.max(), max(float(np.ptp(level_db)), 1.0)
-    start_hz, stop_hz = trace.f_hz[0], trace.f_hz[-1]
-
-    def column(f_hz: float) -> int:
-        return int(
-            np.clip(round((f_hz - start_hz) / (stop_hz - start_hz) * (width - 1)), 0, width - 1)
-        )
-
-    canvas = np.full((ROWS, width), " ")
-    canvas[:, [column(f_hz) for f_hz in marks_hz]] = "┊"
-    rows = np.round((top_db - level_db) / range_db * (ROWS - 1)).astype(int)
-    columns = [column(f_hz) for f_hz in trace.f_hz]
-    for row, at in zip(rows, columns, strict=True) if filled else ():
-        canvas[row:, at] = "│"
-    canvas[rows, columns] = "•"
+    with Store(Target(config, state_dir).state_dir()) as store:
+        seq = store.records.find_seq(key)
+        record, revisions = store.records.record(seq), store.events.of(Revision, seq)
+        doubts = store.events.suspicions()(seq)
+    result, flat = record.result, record.result.wire()
     lines = [
-        f"{top_db - range_db * index / (ROWS - 1):6.1f} dB┤{''.join(row)}".rstrip()
-        for index, row in enumerate(canvas)
-    ]
-    left, right = f"{start_hz / 1e6:.2f} MHz", f"{stop_hz / 1e6:.2f} MHz"
-    return [*lines, " " * MARGIN + left + right.rjust(width - len(left))]
-
-
-def trace(args: Namespace) -> None:
-    with closing(Database(state_dir(args))) as database:
-        records = Records(database)
-        record = records.record(records.find_seq(args.key))
-    result, traces = record.result, dict(record.documents.get("empty", {}).get("traces", {}))
-    for attempt in record.traces.get("attempts", []):
-        traces |= attempt
-    name = args.name or next(reversed(traces), "")
-    if name not in traces:
-        raise BadInput(
-            f"Result {result['seq']} has no trace {name!r}",
-            f"It has: {', '.join(traces) or 'none'}",
-        )
-    origin = f"cavityqc: trace {name} of result {result['id']}, station {result['station']}"
-    text = write_touchstone(
-        unpack_trace(traces[name]), [origin, *["SIMULATED"] * result["simulated"]]
-    )
-    if args.output:
-        args.output.write_text(text)
-    answer = {"seq": result["seq"], "name": name, "touchstone": text}
-    say(args, answer, f"Wrote {args.output}." if args.output else text.rstrip())
-
-
-def show(args: Namespace) -> None:
-    with closing(Database(state_dir(args))) as database:
-        records = Records(database)
-        seq = records.find_seq(args.key)
-        record, revisions = records.record(seq), records.events("revision", seq)
-        doubts = records.suspicions()(seq)
-    result = record.result
-    lines = [
-        result_line(result),
-        f"{result['time']}  lot {result['lot'] or 'none'}  recipe {result['recipe']} "
-        f"{result['recipe_version']}  {result['method']}  id {result['id']}",
+        result_line(flat),
+        f"{result.time}  lot {result.lot or 'none'}  recipe {result.recipe} "
+        f"{result.recipe_version}  {result.method}  id {result.id}",
         ", ".join(
-            f"{label} {form.format(result[key] * scale)}"
-            for key, label, scale, form in READINGS
-            if result.get(key) is not None
+            f"{label} {form.format(flat[name] * scale)}"
+            for name, label, scale, form in READINGS
+            if flat[name] is not None
         ),
     ]
-    lines += [f"Note: {result['flags']}."] if result["flags"] else []
+    lines += [f"Note: {result.flags}."] if result.flags else []
     lines += [f"Suspect: {doubt}." for doubt in doubts]
-    for attempt in record.detail["attempts"][-1:]:
-        lines += ["", *budget_lines(attempt["budget"])] if attempt["budget"] else []
-    if curve := main_trace(record):
-        marks_hz = [result[key] for key in ("f1_hz", "f2_hz") if result[key]]
+    if budget := record.budget:
+        lines += ["", *budget_lines([term.wire() for term in budget])]
+    if curve := record.main_trace():
+        marks_hz = [f_hz for f_hz in (result.f1_hz, result.f2_hz) if f_hz]
         title = f"|S21|, {curve[0]}" + (", with the AFC's lock points" if marks_hz else "")
         lines += ["", title, *draw(curve[1], marks_hz)]
-    lines += [] if record.traces else ["", "Its traces were dropped by the retention rule."]
+    lines += ["", "Its traces were dropped by the retention rule."] * (record.traces is None)
     lines += [
-        f"Revision {r['revision']} of {r['time']}: {r['verdict']}  {values_text(r)}  {r['note']}"
+        f"Revision {r.revision} of {r.time}: {r.verdict}  {values_text(r.estimates)}  {r.note}"
         for r in revisions
     ]
-    say(args, asdict(record) | {"revisions": revisions, "suspect": doubts}, "\n".join(lines))
+    answer = record.wire() | {"revisions": [r.wire() for r in revisions], "suspect": doubts}
+    say(as_json, answer, "\n".join(lines))
+
+
+def trace(
+    key: ResultKey = None,
+    name: Annotated[
+        str | None, Option(help="Such as empty, loaded or `loaded 2`. Without it, the last.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option(metavar="FILE.s2p", help="Without it, standard output.")
+    ] = None,
+    config: ConfigFile = None,
+    state_dir: StateDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a stored trace as Touchstone."""
+    from firmware_host.files.touchstone import write_touchstone
+    from services.store.store import Store
+
+    with Store(Target(config, state_dir).state_dir()) as store:
+        record = store.records.record(store.records.find_seq(key))
+    result, empty = record.result, record.documents.empty
+    traces = dict(empty.traces) if empty else {}
+    for attempt in record.traces or []:
+        traces |= attempt
+    name = name or next(reversed(traces), "")
+    if name not in traces:
+        raise BadInput(
+            f"Result {result.seq} has no trace {name!r}", f"It has: {', '.join(traces) or 'none'}"
+        )
+    origin = f"cavityqc: trace {name} of result {result.id}, station {result.station}"
+    text = write_touchstone(traces[name].unpacked(), [origin, *["SIMULATED"] * result.simulated])
+    if output:
+        output.write_text(text)
+    answer = {"seq": result.seq, "name": name, "touchstone": text}
+    say(as_json, answer, f"Wrote {output}." if output else text.rstrip())

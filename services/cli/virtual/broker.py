@@ -9,13 +9,21 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from services.cli.options import Address
+from services.cli.output import warn
+
 HOST, USUAL_PORT = "127.0.0.1", 18830
+TOPICS = "cavityqc/demo"
 START_TIMEOUT_S = 20.0
 SET_PARENT_DEATH_SIGNAL = 1
 AMQTT = """
@@ -35,7 +43,7 @@ asyncio.run(serve())
 @dataclass(frozen=True)
 class LocalBroker:
     name: str
-    address: tuple[str, int]
+    address: Address
 
 
 @contextmanager
@@ -65,7 +73,7 @@ def _commands(folder: Path, port: int) -> Iterator[tuple[str, list[str]]]:
 
 
 @contextmanager
-def local_broker(folder: Path) -> Iterator[LocalBroker | None]:
+def _local_broker(folder: Path) -> Iterator[LocalBroker | None]:
     with _free_port() as port:
         yield from _first_that_starts(folder, port)
 
@@ -84,7 +92,7 @@ def _first_that_starts(folder: Path, port: int) -> Iterator[LocalBroker | None]:
         ) as process:
             try:
                 if _is_listening(process, port):
-                    yield LocalBroker(name, (HOST, port))
+                    yield LocalBroker(name, Address(HOST, port))
                     return
             finally:
                 process.kill()
@@ -98,3 +106,46 @@ def _is_listening(process: "subprocess.Popen[bytes]", port: int) -> bool:
         with suppress(OSError), socket.create_connection((HOST, port), 1):
             return process.poll() is None
     return False
+
+
+@contextmanager
+def demo_broker(folder: Path) -> Iterator[Address | None]:
+    with _local_broker(folder) as broker:
+        if broker is None:
+            warn(
+                "No broker was found, so the results wait in the outbox. Install Mosquitto or the "
+                "`broker` extra, or give --broker HOST:PORT."
+            )
+            yield None
+            return
+        warn(f"Started {broker.name} on {broker.address.host}:{broker.address.port}.")
+        with _subscriber(broker.address.host, broker.address.port):
+            yield broker.address
+
+
+@contextmanager
+def _subscriber(host: str, port: int) -> Iterator[None]:
+    """Stands where a dashboard would, and counts what arrives."""
+    received: set[bytes] = set()
+    subscribed, client = threading.Event(), Client(CallbackAPIVersion.VERSION2)
+    client.on_connect = lambda *_: client.subscribe(f"{TOPICS}/result", qos=1)  # type: ignore[assignment]
+    client.on_subscribe = lambda *_: subscribed.set()
+    client.on_message = lambda _client, _data, message: received.add(bytes(message.payload))
+    client.connect_async(host, port)
+    client.loop_start()
+    subscribed.wait(5)
+    try:
+        yield
+        time.sleep(0.2)
+        warn(f"A subscriber to {TOPICS}/result received {len(received)} results.")
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+def subscribe_command(broker: Address) -> str:
+    host, port = broker.host, broker.port
+    amqtt_sub = Path(sys.executable).with_name("amqtt_sub")
+    if amqtt_sub.exists() and not shutil.which("mosquitto_sub"):
+        return f"{amqtt_sub} --url mqtt://{host}:{port} -t '{TOPICS}/#'"
+    return f"mosquitto_sub -h {host} -p {port} -v -t '{TOPICS}/#'"

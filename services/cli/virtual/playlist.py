@@ -2,7 +2,6 @@
 
 import json
 import re
-from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +19,7 @@ from firmware_host.simulator.fixtures.played import RecordedBench, Recording
 from firmware_host.simulator.instruments.analyzer import MODELS
 from firmware_host.simulator.line.robot import Robot
 from services.cli.output import warn
+from services.cli.virtual.choices import Choices
 from services.config.recipe import RecipeFile, recipe_of
 from services.config.setup import load_setup
 from services.paths import example_folder
@@ -68,24 +68,24 @@ class Player:
                 self._robot = Robot(self._bench, iter([sample]), iter([sample.name]))
 
 
-def load_playlist(args: Namespace) -> Playlist | None:
-    if args.play is None:
-        if args.config:
+def load_playlist(choices: Choices) -> Playlist | None:
+    if choices.play is None:
+        if choices.config:
             raise BadInput("--config describes the bench of a recording", "Give --play too")
         return None
-    if args.faults or args.instrument not in MODELS:
+    if choices.faults or choices.instrument not in MODELS:
         remedy = "Leave out --faults and --instrument"
         raise BadInput("A recording is played by an analyzer, with no faults", remedy)
-    files = _trace_files(args.play)
+    files = _trace_files(choices.play)
     recordings = {name: _recording(name, paths) for name, paths in files.items()}
     parts = {name.lower(): each for name, each in recordings.items()}
     samples = [each for name, each in recordings.items() if name.lower() not in ("empty", "thru")]
     if not samples:
-        raise BadInput(f"{args.play} holds no recording of a sample", LAYOUT)
+        raise BadInput(f"{choices.play} holds no recording of a sample", LAYOUT)
     notes = {each.name: _bench_note(files[each.name]) for each in samples}
-    config = args.config or args.play / "station.toml"
-    if args.config or config.exists() or not all(notes.values()):
-        method, cavity, recipes, chosen = _from_config(config, args, list(notes))
+    config = choices.config or choices.play / "station.toml"
+    if choices.config or config.exists() or not all(notes.values()):
+        method, cavity, recipes, chosen = _from_config(config, choices, list(notes))
     else:
         method, cavity, recipes, chosen = _from_notes(notes)
     if method in UNPLAYABLE:
@@ -94,7 +94,7 @@ def load_playlist(args: Namespace) -> Playlist | None:
             "Fit the files one by one with `cavityqc fit`",
         )
     if "empty" not in parts and method != "plates":
-        raise BadInput(f"{args.play} holds no recording of the empty fixture", LAYOUT)
+        raise BadInput(f"{choices.play} holds no recording of the empty fixture", LAYOUT)
     empty = parts.get("empty") or Recording("empty", [])
     return Playlist(
         RecordedBench(empty, parts.get("thru"), samples), method, cavity, recipes, chosen
@@ -155,14 +155,14 @@ def _from_notes(notes: dict[str, dict[str, Any]]) -> Described:
     return recipe.file.method, note["cavity"], recipes, chosen
 
 
-def _from_config(config: Path, args: Namespace, samples: list[str]) -> Described:
+def _from_config(config: Path, choices: Choices, samples: list[str]) -> Described:
     """A sample takes the recipe of its own name, or else the station's."""
-    if not (args.config or config.exists()):
-        warn(f"Nothing describes the recorded bench, so the {args.method} example is taken for it.")
+    if not (choices.config or config.exists()):
+        warn(f"Nothing describes the recorded bench, so the {choices.method} example stands in.")
         warn("Give its sizes and recipes with --config.")
-        config = example_folder(args.method) / "station.toml"
+        config = example_folder(choices.method) / "station.toml"
     setup = load_setup(config)
-    usual = (args.recipe or setup.config.station.recipe).lower()
+    usual = (choices.recipe or setup.config.station.recipe).lower()
     chosen = {name: name.lower() if name.lower() in setup.recipes else usual for name in samples}
     recipes = {name: _text(setup.recipe(name).file, {}) for name in chosen.values()}
     return setup.recipe(usual).file.method, setup.config.cavity, recipes, chosen

@@ -1,46 +1,69 @@
 """What `demo` and `simulate` share: a bench, the config that reaches it, and its calibration."""
 
 import secrets
-from argparse import Namespace
+from collections.abc import Collection
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from firmware_host.clock import Clock
 from firmware_host.errors import BadInput
 from firmware_host.schema import suggestion
 from firmware_host.simulator.bench import INSTRUMENTS, Bench
 from firmware_host.simulator.fixtures.catalogue import FIXTURES
 from firmware_host.simulator.line.faults import Faults
 from firmware_host.simulator.line.robot import Robot, numbered_labels
+from services.cli.options import Address
 from services.cli.output import warn
+from services.cli.virtual.choices import Choices
 from services.cli.virtual.playlist import Playlist, load_playlist
 from services.config.setup import Setup, load_setup
 from services.paths import example_folder
-from services.station.equipment import Workplace
+from services.station.equipment import Equipment
 
 HEADING = "# Written by cavityqc for its virtual bench, afresh at each start.\n"
 
 
-def settle_choices(args: Namespace) -> Playlist | None:
-    def check(flag: str, valid: list[str]) -> None:
-        if (value := getattr(args, flag)) not in valid:
-            raise BadInput(
-                f"--{flag} {value} is unknown",
-                suggestion(value, valid),
-            )
+@dataclass(frozen=True)
+class Scenario:
+    method: str
+    recipe: str
+    instrument: str
+    seed: int
+    faults: bool
+    playlist: Playlist | None
 
-    check("method", list(FIXTURES))
-    check("instrument", list(INSTRUMENTS))
-    if playlist := load_playlist(args):
-        args.method, args.recipe = playlist.method, playlist.first_recipe
+    def bench(self, clock: Clock, folder: Path) -> Bench:
+        recorded = self.playlist.recorded if self.playlist else None
+        return Bench(clock, folder, self.seed, self.instrument, self.method, recorded)
+
+    def start_line(self, bench: Bench, first_number: int) -> Robot:
+        samples = bench.cavity.samples(self.recipe, bench.sample_rng)
+        robot = Robot(bench, samples, numbered_labels(first_number))
+        if self.faults:
+            script = Faults(bench, robot).at_random(lambda kind: warn(f"Injecting: {kind}"))
+            bench.scheduler.start(script)
+        return robot
+
+
+def settle(choices: Choices) -> Scenario:
+    def checked(flag: str, value: str, valid: Collection[str]) -> str:
+        if value not in valid:
+            raise BadInput(f"--{flag} {value} is unknown", suggestion(value, valid))
+        return value
+
+    method = checked("method", choices.method, FIXTURES)
+    instrument = checked("instrument", choices.instrument, INSTRUMENTS)
+    if playlist := load_playlist(choices):
+        method, recipe = playlist.method, playlist.first_recipe
     else:
-        args.recipe = args.recipe or FIXTURES[args.method][1][0]
-        check("recipe", FIXTURES[args.method][1])
-    if args.instrument == "mcp3208" and args.method != "ferrite-1":
+        recipe = checked("recipe", choices.recipe or FIXTURES[method][1][0], FIXTURES[method][1])
+    if instrument == "mcp3208" and method != "ferrite-1":
         raise BadInput("The virtual MCP3208 is wired for ferrite-1 only", "Take the voltmeter")
-    args.seed = secrets.randbelow(10**6) if args.seed is None else args.seed
-    return playlist
+    seed = secrets.randbelow(10**6) if choices.seed is None else choices.seed
+    return Scenario(method, recipe, instrument, seed, choices.faults, playlist)
 
 
 def write_config(
@@ -48,7 +71,7 @@ def write_config(
     method: str,
     wiring: dict[str, Any],
     station: dict[str, Any],
-    broker: tuple[str, int] | None,
+    broker: Address | None,
     playlist: Playlist | None = None,
 ) -> Setup:
     (folder / "recipes").mkdir(parents=True, exist_ok=True)
@@ -63,25 +86,16 @@ def write_config(
         (folder / "recipes" / f"{name}.toml").write_text(text, "utf-8")
     config = {"station": station | {"simulated": True, "min_free_mb": 10}} | wiring
     if broker:
-        config["mqtt"] = {"host": broker[0], "port": broker[1]} | config.get("mqtt", {})
+        config["mqtt"] = asdict(broker) | config.get("mqtt", {})
     (folder / "station.toml").write_text(HEADING + tomli_w.dumps(config), "utf-8")
     return load_setup(folder / "station.toml")
 
 
-def commission(bench: Bench, place: Workplace) -> None:
+def commission(bench: Bench, equipment: Equipment) -> None:
     """The virtual technician moves the cables; the station's own calibration does the rest."""
-    place.rig.refresh_conditions()
+    equipment.rig.refresh_conditions()
     bench.path.thru_connected = True
-    place.calibrate("thru")
+    equipment.calibrate("thru")
     bench.path.thru_connected = False
-    if place.procedure.has_empty:
-        place.calibrate("empty")
-
-
-def start_line(bench: Bench, args: Namespace, first_number: int) -> Robot:
-    samples = bench.cavity.samples(args.recipe, bench.sample_rng)
-    robot = Robot(bench, samples, numbered_labels(first_number))
-    if args.faults:
-        script = Faults(bench, robot).at_random(lambda kind: warn(f"Injecting: {kind}"))
-        bench.scheduler.start(script)
-    return robot
+    if equipment.procedure.empty:
+        equipment.calibrate("empty")

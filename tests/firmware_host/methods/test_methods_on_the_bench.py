@@ -24,15 +24,15 @@ def assert_true(result, sample, eps_tolerance=0.002):
 def test_each_method_has_an_example_and_reads_true(station, method):
     assert load_setup(example_folder(method) / "station.toml").recipes
     line = station(method=method)
-    recipe, bench = line.station.place.recipe, line.bench
+    recipe, bench = line.equipment.recipe, line.bench
     samples = bench.cavity.samples(recipe.name, bench.sample_rng)
     fed = [next(samples) for _ in range(3)]
     for result, sample in zip(line.feed(*fed), fed, strict=True):
         assert_true(result, sample)
         assert result["measurements"] >= (4 if "8.623" in recipe.method.source else 1)
         assert "U(" not in result["flags"]
-    again = recompute(line.ledger.records, 1, None, "")
-    assert again["eps_real"] == pytest.approx(line.results[0]["eps_real"], rel=1e-9)
+    again = recompute(line.store, 1, None, "")
+    assert again.eps_real == pytest.approx(line.results[0]["eps_real"], rel=1e-9)
 
 
 @pytest.mark.parametrize("method", sorted(set(METHODS) - {"ferrite-1", "ferrite-2"}))
@@ -100,7 +100,7 @@ def test_an_emergency_stop_at_rest_holds_the_station_until_it_is_reset(station):
     line.run_for(0.5)
     line.bench.emergency_stop = False
     line.run_for(20)
-    assert (line.station.state, line.lines) == ("fault", {"fault", "estop"})
+    assert (line.state, line.lines) == ("fault", {"fault", "estop"})
     assert line.bench.cavity.axis.position_mm == position_mm
     line.command("home")
     (result,) = line.feed(line.bench.cavity.nominal)
@@ -121,19 +121,19 @@ def test_the_spectrum_gives_the_cavity_and_then_the_screw(station):
     )
     disc = line.bench.cavity.nominal
     calibrate(line, "cavity")
-    cavity = line.station.place.procedure.cavity
+    cavity = line.apparatus.cavity
     assert cavity.diameter_mm == pytest.approx(50, abs=0.001)
     assert cavity.conductivity_s_per_m == pytest.approx(4.5e7, rel=0.01)
     calibrate(line, "screw", "empty")
     # Only with the screw's table does the length hold away from where it was measured.
-    piston = line.station.place.procedure.piston
+    piston = line.equipment.procedure.piston
     assert piston.length_mm == pytest.approx(90 - line.bench.cavity.axis.position_mm, abs=0.004)
-    errors_mm = line.station.place.procedure.calibration.screws["piston"].errors_mm
+    errors_mm = line.apparatus.calibration.screws["piston"].errors_mm
     assert max(errors_mm) - min(errors_mm) == pytest.approx(0.020, abs=0.002)
     (result,) = line.feed(disc)
     assert_true(result, disc, eps_tolerance=0.001)
     assert "screw-error table" in result["flags"]
-    terms = {t["name"]: t for t in line.ledger.records.record(1).detail["attempts"][0]["budget"]}
+    terms = {t["name"]: t for t in line.record(1)["detail"]["attempts"][0]["budget"]}
     assert terms["loaded.shift_mm"]["u"] < 0.001
 
 
@@ -142,17 +142,15 @@ def test_two_samples_give_the_plates_skin_depth(station):
     puck = line.bench.cavity.nominal
 
     def attend():
-        number, text = line.daemon.attendant.prompt or (0, "")
+        number, text = line.daemon.prompter.prompt or (0, "")
         if "mm tall" in text:
             line.bench.insert(replace(puck, size_mm=15.0 if "15 mm" in text else 5.0))
-        line.daemon.attendant.answer(number, done=True)
+        line.daemon.prompter.answer(number, done=True)
 
-    line.daemon.attendant.on_prompt = attend
+    line.daemon.prompter.on_prompt = attend
     calibrate(line, "walls")
-    assert line.station.place.procedure.cavity.conductivity_s_per_m == pytest.approx(
-        4.5e7, rel=0.03
-    )
-    line.daemon.attendant.on_prompt = lambda: None
+    assert line.apparatus.cavity.conductivity_s_per_m == pytest.approx(4.5e7, rel=0.03)
+    line.daemon.prompter.on_prompt = lambda: None
     line.bench.insert(None)
     assert_true(line.feed(puck)[0], puck)
 
@@ -161,7 +159,7 @@ def test_q_by_detuning_with_the_piston(station):
     line = station(method="coaxial", cavity={"q_from": "length"})
     ring = line.bench.cavity.nominal
     assert_true(line.feed(ring)[0], ring)
-    readings = line.ledger.records.record(1).detail["attempts"][0]["readings"]
+    readings = line.record(1)["detail"]["attempts"][0]["readings"]
     assert "half_power_length_mm" in readings["empty"].keys() & readings["loaded"].keys()
 
 
@@ -203,7 +201,7 @@ def test_the_screws_are_shown_against_their_limits_and_enforced(station, screw):
     else:
         assert now["isolation_db"] < 28
     assert not now["are_set"]
-    line.station.place.procedure.empty = None
+    line.equipment.procedure.empty.reading = None
     line.until_state("fault")
     assert "cavityqc screws" in line.alarms["screws"]["remedy"]
 
@@ -212,9 +210,7 @@ def test_the_screws_are_shown_against_their_limits_and_enforced(station, screw):
 def test_the_bench_without_an_analyzer(station, detector):
     line = station(analyzer_model=detector)
     assert_true(line.feed(GOOD_ROD)[0], GOOD_ROD)
-    (weakest, low_db), *_, (strongest, high_db) = (
-        line.station.place.procedure.calibration.thru.detector_law
-    )
+    (weakest, low_db), *_, (strongest, high_db) = line.apparatus.calibration.thru.detector_law
     square_law_ratio = 10 ** ((high_db - low_db) / 10)
     assert (strongest / weakest < 0.7 * square_law_ratio) == (detector != "power-sensor")
 
@@ -227,7 +223,7 @@ def test_a_generator_that_wants_the_long_commands(station):
 def test_the_steps_tolerance_is_in_the_budget(station):
     line = station(analyzer_model="power-sensor", generator={"step_tolerance_db": 0.3})
     line.feed(GOOD_ROD)
-    terms = {t["name"]: t for t in line.ledger.records.record(1).detail["attempts"][0]["budget"]}
+    terms = {t["name"]: t for t in line.record(1)["detail"]["attempts"][0]["budget"]}
     assert terms["step_db"]["u"] == pytest.approx(0.3 / 3**0.5)
 
 

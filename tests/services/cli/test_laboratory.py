@@ -43,10 +43,11 @@ def test_stored_traces_go_out_as_touchstone_and_come_back_as_the_same_result(sta
     assert json.loads(done.stdout)["q_loaded"] == pytest.approx(result["q_loaded"], rel=0.003)
     assert (tmp_path / "fit-2.png").read_bytes().startswith(b"\x89PNG")
 
-    readings = line.ledger.records.record(1).detail["attempts"][0]["readings"]
+    readings = line.record(1)["detail"]["attempts"][0]["readings"]
     for name in ("empty", "loaded"):
-        loss_db = line.station.place.procedure.require_thru().loss_at_db(readings[name]["f_hz"])
-        readings[name] = {"trace": f"{name}.s2p", "thru": 10 ** (-loss_db / 20)}
+        thru = line.apparatus.require_thru()
+        magnitude = 10 ** (-thru.loss_at_db(readings[name]["f_hz"]) / 20)
+        readings[name] = {"trace": f"{name}.s2p", "thru": magnitude, "delay_s": thru.delay_s}
     (tmp_path / "readings.json").write_text(json.dumps(readings))
     (again,) = json_lines("compute", tmp_path / "readings.json")
     assert again["eps_real"] == pytest.approx(result["eps_real"], rel=1e-4)

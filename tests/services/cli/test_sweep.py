@@ -6,10 +6,10 @@ import pytest
 import tomli_w
 
 from firmware_host.errors import BadInput
+from firmware_host.files.traces import fit_near, read_trace
 from firmware_host.resonance.source import Trace
-from firmware_host.resonance.trace_files import fit_near, read_trace
-from firmware_host.simulator.robot import Robot
-from services.cli.show import draw_band
+from firmware_host.simulator.line.robot import Robot
+from services.cli.drawing import draw_band
 from tests.support import GOOD_ROD, background, cavityqc, json_lines
 
 

@@ -165,7 +165,7 @@ def test_a_disc_measured_at_the_terminal(tmp_path, stack):
 def test_the_commands_on_stored_results(station, tmp_path):
     line = station(station={"lot": "=cmd|' /C calc'!A0"})
     results = line.feed(GOOD_ROD, GOOD_ROD)
-    line.station.assurance.suspect(2, 2, "a test")
+    line.station.suspects.mark(2, 2, "a test")
     line.stop()
     at = ("--state-dir", line.state_dir)
     assert [r["seq"] for r in json_lines("results", "--suspect", *at)] == [2]
@@ -181,9 +181,9 @@ def test_the_commands_on_stored_results(station, tmp_path):
     assert ".html" in cavityqc("report", "--output", tmp_path / "a.pdf", *at, status=2).stderr
     assert "folder" in cavityqc("trace", "--output", tmp_path / "no/a.s2p", *at, status=2).stderr
 
-    depth = line.ledger.outbox.depth()
+    depth = line.store.outbox.depth()
     assert json_lines("replay", 1, 2, *at) == [{"queued": 2}]
-    assert line.ledger.outbox.depth() == depth + 2
+    assert line.store.outbox.depth() == depth + 2
     cavityqc("replay", 2, 9, *at, status=2)
     cavityqc("backup", tmp_path / "copy", *at)
     cavityqc("backup", tmp_path / "copy", *at, status=2)

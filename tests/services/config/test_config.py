@@ -4,7 +4,8 @@ import shutil
 import pytest
 
 from firmware_host.errors import BadInput
-from services.config.setup import Config, load_setup
+from services.config.sections import Config
+from services.config.setup import load_setup
 from tests.support import ROOT
 
 EXAMPLE = (ROOT / "config/station.toml").read_text()

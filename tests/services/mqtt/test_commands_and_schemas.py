@@ -24,7 +24,7 @@ def plant(station, broker):
                 )
             count = len(listener.on("reply"))
             listener.client.publish("cavityqc/test/cmd", payload, 1, retain)
-            wait_for(lambda: line.ledger.publisher.commands)
+            wait_for(lambda: line.station.announcer.publisher.commands)
             line.run_for(0.01)
             return wait_for(lambda: listener.on("reply")[count:])[0]
 
@@ -38,8 +38,8 @@ def test_every_command_and_every_payload_against_its_schema(plant):
     line.until_state("ready")
     assert send({"command": "lot", "name": "a/+/#"})["answer"] == {"lot": "a/+/#"}
     assert send({"command": "recipe", "name": "garnet"})["ok"]
-    assert send({"command": "pause"})["ok"] and line.station.place.paused
-    assert send({"command": "resume"})["ok"] and not line.station.place.paused
+    assert send({"command": "pause"})["ok"] and line.station.job.paused
+    assert send({"command": "resume"})["ok"] and not line.station.job.paused
     line.bench.insert(GOOD_ROD)
     assert send({"command": "measure", "sample_id": "R1"})["answer"]["verdict"] == "PASS"
     line.bench.insert(None)
@@ -49,7 +49,7 @@ def test_every_command_and_every_payload_against_its_schema(plant):
     line.run_for(25)
     assert send({"command": "acknowledge", "alarm": "conditions"})["ok"]
     assert [result["seq"] for result in listener.on("result")] == [1, 2, 1]
-    assert len(line.ledger.records.events("command")) == 8
+    assert len(line.store.events.as_stored("command")) == 8
     line.stop()
     wait_for(lambda: not listener.on("status")[-1]["online"])
 
@@ -80,7 +80,7 @@ def test_an_id_runs_once_even_across_a_restart(plant):
     wait_for(lambda: [status["online"] for status in listener.on("status")][-2:] == [False, True])
     again = send({"id": "x", "command": "lot", "name": "A"})
     assert (again["duplicate"], again["answer"]) == (True, first["answer"])
-    assert line.station.place.lot == "B"
+    assert line.station.job.lot == "B"
 
 
 def test_what_must_not_run_is_refused_and_recorded(plant):
@@ -107,8 +107,8 @@ def test_what_must_not_run_is_refused_and_recorded(plant):
     for words, reply in refusals.items():
         assert not reply["ok"]
         assert words in reply["error"]
-    assert (line.station.place.paused, line.station.place.lot, line.results) == (False, "L1", [])
-    assert len(line.ledger.records.events("command")) == len(refusals)
+    assert (line.station.job.paused, line.station.job.lot, line.results) == (False, "L1", [])
+    assert len(line.store.events.as_stored("command")) == len(refusals)
 
 
 def test_commands_are_off_by_default(station, broker):
@@ -118,4 +118,4 @@ def test_commands_are_off_by_default(station, broker):
     listener.client.publish("cavityqc/test/cmd", json.dumps(command), 1).wait_for_publish()
     line.feed(GOOD_ROD)
     wait_for(lambda: listener.on("result"))
-    assert (line.station.place.paused, listener.on("reply")) == (False, [])
+    assert (line.station.job.paused, listener.on("reply")) == (False, [])

@@ -39,13 +39,13 @@ def test_a_broker_that_is_away_for_a_day_costs_nothing(station, broker):
     line = station(broker=broker, empty={"every_minutes": 1440})
     line.feed(GOOD_ROD)
     broker.stop()
-    wait_for(lambda: line.ledger.publisher.problem)
+    wait_for(lambda: line.station.announcer.publisher.problem)
     for _ in range(24):
         line.clock.sleep(3600)
         line.feed(GOOD_ROD)
     assert "outbox" in line.alarms["broker"]["remedy"]
     broker.start()
-    wait_for(lambda: line.ledger.outbox.depth() == 0)
+    wait_for(lambda: line.store.outbox.depth() == 0)
     wait_for(lambda: {r["seq"] for r in subscriber.on("result")} == set(range(1, 26)))
     assert {result["verdict"] for result in line.results} == {"PASS"}
 
@@ -56,8 +56,8 @@ def test_a_refused_result_stays_in_the_outbox(station, tmp_path_factory):
     with Mosquitto(folder, f"allow_anonymous true\nacl_file {folder}/acl") as broker:
         subscriber, line = broker.subscribe(), station(broker=broker)
         line.feed(GOOD_ROD)
-        wait_for(lambda: "Not authorized" in str(line.ledger.publisher.problem))
-        assert "result" in [topic for _, topic, _ in line.ledger.outbox.waiting(0, 9)]
+        wait_for(lambda: "Not authorized" in str(line.station.announcer.publisher.problem))
+        assert "result" in [topic for _, topic, _ in line.store.outbox.waiting(0, 9)]
         (folder / "acl").write_text("topic readwrite #\n")
         broker.process.send_signal(signal.SIGHUP)
         assert wait_for(lambda: subscriber.on("result"))[0] == line.results[0]

@@ -11,7 +11,7 @@ def test_50_stations_lose_nothing_and_keep_their_order_through_a_restart(station
     line = station()
     line.feed(GOOD_ROD)
     arrived = run_plant(
-        tmp_path, broker, line.ledger.records.record(1), stations=50, results_each=20
+        tmp_path, broker, line.store.records.record(1), stations=50, results_each=20
     )
     assert [list(dict.fromkeys(seqs)) for seqs in arrived.values()] == [list(range(1, 21))] * 50
 

@@ -68,8 +68,8 @@ def test_a_password_from_a_credential_gets_through_and_goes_nowhere_else(
     )
     results = line.feed(GOOD_ROD)
     assert wait_for(lambda: dashboard.on("result")) == results
-    wait_for(lambda: line.ledger.backlog() == 0)
-    assert [link.problem for link in line.ledger.links.values()] == [None, None]
+    wait_for(lambda: line.station.announcer.backlog() == 0)
+    assert [link.problem for link in line.station.announcer.links.values()] == [None, None]
     line.stop()
     cavityqc(
         "doctor", "--config", line.setup.path, "--support", line.folder / "support.json", status=1
@@ -77,7 +77,7 @@ def test_a_password_from_a_credential_gets_through_and_goes_nowhere_else(
     assert "speaks MQTTv5" in (line.folder / "support.json").read_text()
     written = b"".join(path.read_bytes() for path in line.folder.rglob("*") if path.is_file())
     assert PASSWORD not in caplog.text + written.decode("latin-1") + str(
-        line.ledger.records.record(1)
+        line.store.records.record(1)
     )
 
 
@@ -88,8 +88,8 @@ def test_a_client_certificate_gets_through(plant, station):
     )
     line = station(broker=start(by_certificate=True), mqtt=mqtt)
     line.feed(GOOD_ROD)
-    wait_for(lambda: line.ledger.backlog() == 0)
-    assert line.ledger.publisher.problem is None
+    wait_for(lambda: line.station.announcer.backlog() == 0)
+    assert line.station.announcer.publisher.problem is None
 
 
 @pytest.mark.parametrize(
@@ -113,4 +113,4 @@ def test_a_refusal_raises_an_alarm_that_names_it_and_keeps_the_result(
     wait_for(
         lambda: line.run_for(11) or words in line.alarms.get("broker", {}).get("cause", ""), 20
     )
-    assert "result" in [topic for _, topic, _ in line.ledger.outbox.waiting(0, 99)]
+    assert "result" in [topic for _, topic, _ in line.store.outbox.waiting(0, 99)]

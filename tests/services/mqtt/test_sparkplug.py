@@ -66,7 +66,7 @@ def test_birth_data_rebirth_and_death(station, broker):
     line = station(broker=broker, sparkplug={})
     wait_for(lambda: "NBIRTH" in kinds(listener))
     (result,) = line.feed(GOOD_ROD)
-    wait_for(lambda: line.ledger.backlog() == 0)
+    wait_for(lambda: line.station.announcer.backlog() == 0)
     rebirth = {
         "timestamp": 1,
         "metrics": [{"name": "Node Control/Rebirth", "type": "Boolean", "value": True}],
@@ -107,10 +107,10 @@ def test_it_waits_for_the_primary_host_and_then_sends_history(station, broker):
     results = line.feed(GOOD_ROD, GOOD_ROD)
     assert kinds(listener) == []
     host(True, 100)
-    wait_for(lambda: line.ledger.backlog() == 0)
+    wait_for(lambda: line.station.announcer.backlog() == 0)
     host(False, 99)
     line.feed(GOOD_ROD)
-    wait_for(lambda: line.ledger.backlog() == 0)
+    wait_for(lambda: line.station.announcer.backlog() == 0)
     assert "NDEATH" not in kinds(listener)
     host(False, 100)
     wait_for(lambda: kinds(listener)[-1] == "NDEATH")

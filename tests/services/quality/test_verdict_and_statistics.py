@@ -5,16 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from services.config.recipe import Limits
+from firmware_host.measurands import EPS_REAL, TAN_DELTA, Estimate
+from services.config.limits import Limits
 from services.quality.tally import Series, Tally
 from services.quality.verdict import judge
 
 LIMITS = Limits(eps_real_min=14, eps_real_max=16, tan_delta_max=3e-4)
 
 
+def estimates(eps_real, tan_delta):
+    return {EPS_REAL: Estimate(eps_real, 0.1), TAN_DELTA: Estimate(tan_delta, 1e-5)}
+
+
 def verdict(eps_real, tan_delta=1e-4, limits=LIMITS):
-    values = {"eps_real": eps_real, "eps_real_u95": 0.1, "tan_delta": tan_delta}
-    return judge(values | {"tan_delta_u95": 1e-5}, limits)[0]
+    return judge(estimates(eps_real, tan_delta), limits)[0]
 
 
 @pytest.mark.parametrize(
@@ -41,11 +45,11 @@ def test_without_a_guard_band_nothing_is_marginal(eps_real):
 
 @given(st.lists(st.floats(14.5, 15.5), min_size=3, max_size=60).filter(lambda v: np.std(v) > 1e-3))
 def test_running_figures_match_numpy_and_leave_invalid_out(values):
-    tally = Tally()
+    tally = Tally({})
     for value in values:
-        tally.add({"verdict": "PASS", "eps_real": value, "tan_delta": 1e-4})
-        tally = Tally.model_validate(tally.model_dump())
-    tally.add({"verdict": "INVALID"})
+        tally.add("PASS", estimates(value, 1e-4))
+        tally = Tally(tally.stored())
+    tally.add("INVALID", {})
     flat, mean, sigma = tally.flat(LIMITS), np.mean(values), np.std(values, ddof=1)
     assert (flat["eps_real_mean"], flat["eps_real_sigma"]) == pytest.approx((mean, sigma))
     assert flat["eps_real_cpk"] == pytest.approx(min(mean - 14, 16 - mean) / (3 * sigma))

@@ -31,20 +31,22 @@ def test_each_verdict_has_its_line(station):
 def test_a_record_is_enough_to_compute_it_again(station):
     line = station()
     (result,) = line.feed(GOOD_ROD)
-    record = line.ledger.records.record(1)
-    (attempt,) = record.detail["attempts"]
+    record = line.record(1)
+    (attempt,) = record["detail"]["attempts"]
     assert parse_readings(attempt["readings"], "record").evaluate().flat().items() <= result.items()
     assert attempt["resonances"]["loaded"]["afc"]["f1_hz"] == result["f1_hz"] < result["f2_hz"]
-    assert record.documents["recipe"]["version"] == result["recipe_version"]
-    assert "N5244B" in record.documents["bench"]["instruments"]["analyzer"]
-    assert fmean(record.documents["calibration"]["thru"]["loss_db"]) == pytest.approx(2, abs=0.02)
-    assert "loaded" in record.traces["attempts"][0]
-    assert "empty" in record.documents["empty"]["traces"]
+    assert record["documents"]["recipe"]["version"] == result["recipe_version"]
+    assert "N5244B" in record["documents"]["bench"]["instruments"]["analyzer"]
+    assert fmean(record["documents"]["calibration"]["thru"]["loss_db"]) == pytest.approx(
+        2, abs=0.02
+    )
+    assert "loaded" in record["traces"]["attempts"][0]
+    assert "empty" in record["documents"]["empty"]["traces"]
 
 
 def test_the_record_is_stored_before_any_line_or_output(station):
     line, seen = station(), []
-    line.bench.header.listeners[25] = lambda high: seen.append(line.ledger.records.last_seq())
+    line.bench.header.listeners[25] = lambda high: seen.append(line.store.records.last_seq())
     line.feed(GOOD_ROD)
     assert seen[0] == 1
 
@@ -110,7 +112,7 @@ def test_the_station_recovers_from_each_fault_without_a_wrong_number(station, ki
     for result in filter(lambda result: result["verdict"] != "INVALID", line.results):
         assert result["eps_real"] == pytest.approx(15, rel=0.002)
         assert result["tan_delta"] == pytest.approx(1.5e-4, rel=0.03)
-    said = str([line.ledger.records.events("alarm"), line.results])
+    said = str([line.store.events.as_stored("alarm"), line.results])
     assert FAULT_REMEDIES.get(kind, "within all limits") in said
 
 
@@ -125,7 +127,7 @@ def test_without_a_seat_sensor_an_empty_nest_shows_in_the_spectrum(station):
 def test_a_cable_that_fails_behind_a_verdict_makes_it_suspect(station):
     line = station()
     line.feed(GOOD_ROD)
-    line.ledger.listeners.append(lambda _: setattr(line.bench.path, "loose_cable_db", 2.0))
+    line.station.filing.listeners.append(lambda _: setattr(line.bench.path, "loose_cable_db", 2.0))
     line.feed(GOOD_ROD)
     line.until_state("fault")
     assert "Results 2 to 2" in line.alarms["suspect"]["cause"]
@@ -201,7 +203,7 @@ def test_a_command_starts_a_rod(station):
     line.until_state("ready")
     line.bench.insert(GOOD_ROD)
     line.run_for(3)
-    assert (line.station.state, line.results) == ("occupied", [])
+    assert (line.state, line.results) == ("occupied", [])
     result = line.command("measure", sample_id="=A1")
     assert (result["verdict"], result["sample_id"]) == ("PASS", "=A1")
 
@@ -209,10 +211,10 @@ def test_a_command_starts_a_rod(station):
 def test_a_rod_that_comes_while_the_bench_is_proved_keeps_its_empty_reference(station):
     line = station(station={"trigger": "command"})
     line.until_state("ready")
-    procedure = line.station.place.procedure
+    procedure = line.equipment.procedure
     prepare = procedure.prepare
     procedure.prepare = lambda sample: (prepare(sample), line.bench.insert(GOOD_ROD))
-    line.station.retry_now()
+    line.station.readiness.recheck()
     line.until_state("occupied")
     assert line.command("measure")["verdict"] == "PASS"
 
@@ -225,8 +227,8 @@ def test_a_pause_lot_and_recipe_outlive_a_restart(station):
     line.stop()
     line.start()
     line.run_for(3)
-    place = line.station.place
-    assert (place.lot, place.recipe.name, line.station.state) == ("Партия 7", "spinel", "paused")
+    job = line.station.job.status()
+    assert (job.lot, job.recipe, line.state) == ("Партия 7", "spinel", "paused")
     assert line.lines == set()
 
 
@@ -246,14 +248,14 @@ def test_the_empty_cavity_is_measured_again(station, cause):
     line = station(empty={"every_minutes": 1, "every_samples": 2})
     line.feed(GOOD_ROD)
     line.until_state("ready")
-    first = line.station.place.procedure.empty
+    first = line.equipment.procedure.empty.reading
     line.run_for(15)
-    assert line.station.place.procedure.empty is first
+    assert line.equipment.procedure.empty.reading is first
     if cause == "count":
         line.feed(GOOD_ROD)
     line.bench.room.step_k = 1.5 * (cause == "temperature")
     line.run_for(50 if cause == "time" else 15)
-    assert line.station.place.procedure.empty not in (None, first)
+    assert line.equipment.procedure.empty.reading not in (None, first)
 
 
 def test_drift_is_corrected_and_conditions_are_recorded(station):
@@ -307,7 +309,7 @@ def test_a_reference_rod_calibrates_a_misdrawn_hole(station):
     line.command("pause")
     line.bench.insert(REFERENCE_ROD)
     line.command("calibrate", step="hole")
-    assert line.station.place.procedure.cavity.hole_diameter_mm == pytest.approx(1.7, abs=0.005)
+    assert line.apparatus.cavity.hole_diameter_mm == pytest.approx(1.7, abs=0.005)
     line.bench.insert(None)
     line.command("resume")
     assert line.feed(GOOD_ROD)[0]["eps_real"] == pytest.approx(15, rel=0.002)
@@ -337,14 +339,14 @@ def test_a_clock_jump_is_announced_and_disturbs_no_schedule(station, monkeypatch
     monkeypatch.setattr("services.health.host.SYNC_MARK", mark)
     line = station()
     (before,) = line.feed(GOOD_ROD)
-    empty = line.station.place.procedure.empty
+    empty = line.equipment.procedure.empty.reading
     line.clock.epoch -= timedelta(days=400)
     (after,) = line.feed(GOOD_ROD)
     line.run_for(11)
     assert (before["clock_synced"], after["clock_synced"], after["seq"]) == (True, False, 2)
     assert after["duration_s"] == pytest.approx(before["duration_s"], abs=0.1)
     assert "jumped" in line.alarms["clock"]["cause"]
-    assert line.station.place.procedure.empty is empty
+    assert line.equipment.procedure.empty.reading is empty
 
 
 def test_an_overdue_calibration_is_flagged(station):

@@ -8,8 +8,6 @@ from firmware_host.errors import BadInput, Fault
 from services.store.backup import back_up, restore
 from services.store.database import Database
 from services.store.migrations import STEPS, migrate
-from services.store.outbox import Outbox
-from services.store.records import Records, Selection
 from tests.support import GOOD_ROD
 
 
@@ -24,7 +22,7 @@ def test_a_record_cannot_be_changed(station, sql):
     line = station()
     line.feed(GOOD_ROD)
     with (
-        closing(sqlite3.connect(line.ledger.database.path)) as connection,
+        closing(sqlite3.connect(line.store.database.path)) as connection,
         pytest.raises(sqlite3.IntegrityError, match="immutable"),
     ):
         connection.execute(sql)
@@ -35,23 +33,23 @@ def test_a_migration_is_whole_or_not_at_all_and_a_newer_format_is_refused(statio
     results = line.feed(GOOD_ROD)
     line.stop()
     added = "ALTER TABLE results ADD COLUMN extra"
-    with closing(sqlite3.connect(line.ledger.database.path, isolation_level=None)) as connection:
+    with closing(sqlite3.connect(line.store.database.path, isolation_level=None)) as connection:
         with pytest.raises(sqlite3.OperationalError):
             migrate(connection, len(STEPS), [*STEPS, f"{added}; NONSENSE"])
-        assert list(line.ledger.records.results(Selection())) == results
-        line.ledger.database.close()
+        assert line.stored_results() == results
+        line.store.database.close()
         migrate(connection, len(STEPS), [*STEPS, added])
         assert connection.execute("SELECT seq, extra FROM results").fetchall() == [(1, None)]
     with pytest.raises(Fault, match="Upgrade cavityqc"):
-        line.ledger.records.last_seq()
+        line.store.records.last_seq()
 
 
 def test_a_full_disk_holds_the_result_back_and_loses_nothing(station, monkeypatch):
     line, opened = station(), Database._open
     line.feed(GOOD_ROD)
-    line.ledger.database.value("VACUUM")
+    line.store.database.value("VACUUM")
     # A new empty reference makes the next record need pages of its own.
-    line.station.place.procedure.empty = None
+    line.equipment.procedure.empty.reading = None
 
     def open_with_no_room(database):
         connection = opened(database)
@@ -59,7 +57,7 @@ def test_a_full_disk_holds_the_result_back_and_loses_nothing(station, monkeypatc
         return connection
 
     monkeypatch.setattr(Database, "_open", open_with_no_room)
-    line.ledger.database.close()
+    line.store.database.close()
     line.until_state("ready")
     line.bench.insert(GOOD_ROD)
     line.bench.part_present = True
@@ -70,7 +68,7 @@ def test_a_full_disk_holds_the_result_back_and_loses_nothing(station, monkeypatc
     line.until_state("done")
     assert [(r["seq"], r["verdict"]) for r in line.results] == [(1, "PASS"), (2, "PASS")]
     assert "pass" not in line.lines
-    assert line.ledger.stats["lot_count"] == 2
+    assert line.station.statistics.status()["lot_count"] == 2
 
 
 def test_a_nearly_full_disk_stops_the_line_before_a_rod_is_taken(station, monkeypatch):
@@ -86,9 +84,9 @@ def test_a_damaged_database_holds_the_station_until_it_is_restored(station, tmp_
     line.feed(GOOD_ROD, GOOD_ROD)
     back_up(line.state_dir, tmp_path / "backup.sqlite", silent)
     line.feed(GOOD_ROD)
-    page = line.ledger.database.value("SELECT rootpage FROM sqlite_master WHERE name = 'outbox'")
+    page = line.store.database.value("SELECT rootpage FROM sqlite_master WHERE name = 'outbox'")
     line.stop()
-    with line.ledger.database.path.open("r+b") as file:
+    with line.store.database.path.open("r+b") as file:
         file.seek(0 if damage == "header" else (page - 1) * 4096)
         file.write(b"\xff" * 200)
     line.start()
@@ -102,8 +100,8 @@ def test_a_damaged_database_holds_the_station_until_it_is_restored(station, tmp_
     assert (outcome["last_seq_in_backup"], outcome["results"]) == (2, kept)
     assert outcome["newer_may_be_lost"] == (kept == 2)
     line.start()
-    assert list(line.ledger.records.results(Selection())) == line.results[:kept]
-    assert line.ledger.records.record(kept).traces
+    assert line.stored_results() == line.results[:kept]
+    assert line.record(kept)["traces"]
     assert line.feed(GOOD_ROD)[0]["seq"] == kept + 1
 
 
@@ -114,15 +112,15 @@ def test_a_file_that_is_no_backup_changes_nothing(station, tmp_path):
     (tmp_path / "notes.txt").write_text("not a database" * 100)
     with pytest.raises(BadInput, match="not a sound backup"):
         restore(line.state_dir, tmp_path / "notes.txt", silent)
-    assert line.ledger.records.last_seq() == 1
+    assert line.store.records.last_seq() == 1
 
 
 def test_retention_drops_only_traces_that_are_old_and_sent(station):
     line = station()
     line.feed(GOOD_ROD, GOOD_ROD, GOOD_ROD)
-    records, outbox = Records(line.ledger.database), Outbox(line.ledger.database)
+    records, outbox = line.store.records, line.store.outbox
     first, _, third = (n for n, topic, _ in outbox.waiting(0, 99) if topic == "result")
     outbox.acknowledge([first, third])
     assert records.drop_traces(line.results[2]["time"], keep_unsent=True) == 1
     assert [bool(records.record(seq).traces) for seq in (1, 2, 3)] == [False, True, True]
-    assert records.record(1).detail["attempts"][0]["readings"]
+    assert records.record(1).attempts[0].readings

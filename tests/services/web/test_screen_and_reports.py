@@ -133,9 +133,9 @@ def test_a_lots_report_is_one_file_that_prints_on_a4(station, browser, tmp_path,
 def test_a_samples_report_for_other_methods(station, method):
     line = station(method=method)
     (result,) = line.feed(
-        next(line.bench.cavity.samples(line.station.place.recipe.name, line.bench.sample_rng))
+        next(line.bench.cavity.samples(line.equipment.recipe.name, line.bench.sample_rng))
     )
-    page = report(line.ledger.records, None, "1", "en")
+    page = report(line.store, None, "1", "en")
     assert METHODS[method].source in page
     assert plus_minus(result["eps_real"], result["eps_real_u95"]) in page
 

@@ -32,7 +32,7 @@ def verdicts(results):
 
 def assert_measures_a_lot(line, count):
     bench = line.bench
-    rods = [*islice(bench.cavity.samples(line.station.place.recipe.name, bench.sample_rng), count)]
+    rods = [*islice(bench.cavity.samples(line.equipment.recipe.name, bench.sample_rng), count)]
     for rod, result in zip(rods, line.feed(*rods), strict=True):
         assert result["verdict"] != "INVALID", result["reason"]
         assert result["eps_real"] == pytest.approx(rod.eps_real, rel=0.005)
@@ -42,11 +42,11 @@ def assert_measures_a_lot(line, count):
 def feed_through_loss(line, loss_db, from_sweep=0):
     """The cable is loose for one rod only, so the empty cavity never shows it."""
     line.until_state("ready")
-    source, path, sweeps = line.station.place.rig.source, line.bench.path, []
+    source, path, sweeps = line.equipment.rig.source, line.bench.path, []
     sweep = source.sweep
 
     def loosening(*arguments, **options):
-        if line.station.state == "measuring":
+        if line.state == "measuring":
             path.loose_cable_db = loss_db * (len(sweeps) >= from_sweep)
             sweeps.append(arguments)
         return sweep(*arguments, **options)
@@ -137,7 +137,7 @@ def test_a_cable_that_loosens_for_the_second_cavity_is_seen(bench_with):
         attend(sample, rng)
 
     cavity.attend = attend_clumsily
-    Robot(line.bench, cavity.samples(line.station.place.recipe.name, line.bench.sample_rng))
+    Robot(line.bench, cavity.samples(line.equipment.recipe.name, line.bench.sample_rng))
     line.run_until(lambda: line.results)
     assert "Tighten the cables" in line.results[0]["reason"]
 
@@ -148,7 +148,7 @@ def test_an_empty_cavity_that_drifts_along_the_ripple_is_sound(bench_with, phase
     line.bench.room.step_k = 15
     line.run_for(90)
     assert verdicts(line.feed(GOOD_ROD)) == ["PASS"]
-    assert "cable" not in str(line.ledger.records.events("alarm"))
+    assert "cable" not in str(line.store.events.as_stored("alarm"))
 
 
 def test_the_doctor_says_what_would_lessen_the_ripple(bench_with):

@@ -4,12 +4,11 @@ from dataclasses import replace
 import pytest
 
 from firmware_host.simulator.fixtures import fixture
-from services.records.traces import main_trace
 from tests.support import cavityqc, json_lines
 
 
 def edit_sample(line, **keys):
-    (path,) = line.folder.glob(f"recipes/{line.station.place.recipe.name}.toml")
+    (path,) = line.folder.glob(f"recipes/{line.equipment.recipe.name}.toml")
     added = "".join(f"{key} = {value}\n" for key, value in keys.items())
     path.write_text(path.read_text().replace("[sample]\n", f"[sample]\n{added}"))
     line.command("reload")
@@ -83,9 +82,9 @@ def test_an_ambiguous_sample_keeps_its_spectrum_and_a_recipe_pins_the_mode(stati
         [f_hz / 1e9, 1.002 * f_hz / 1e9], abs=1e-4
     )
     assert (result["verdict"], max(float(eps) for *_, eps in listed)) == ("INVALID", 2.55)
-    name, trace = main_trace(line.ledger.records.record(2))
+    name, trace = line.store.records.record(2).main_trace()
     assert (name, trace.f_hz[0], trace.f_hz[-1]) == ("survey", 2e9, 3e9)
-    assert "survey" not in line.ledger.records.record(1).traces["attempts"][0]
+    assert "survey" not in line.record(1)["traces"]["attempts"][0]
     assert "|S21|, survey" in cavityqc("show", 2, "--state-dir", line.state_dir).stdout
     assert json_lines("trace", 2, "--name", "survey", "--state-dir", line.state_dir)
 

@@ -8,9 +8,9 @@ import pytest
 
 from firmware_host.calibration import Measured
 from firmware_host.errors import BadInput, Fault
-from firmware_host.resonance.trace_files import read_trace
-from firmware_host.simulator import ferrite_cavity
-from services.station.calibration_file import load_calibration, save_calibration
+from firmware_host.files.traces import read_trace
+from firmware_host.simulator.fixtures import ferrite_cavity
+from services.calibration.revisions import load_calibration, save_calibration
 from tests.support import GOOD_ROD, ROOT, cavityqc, json_lines
 
 RECORDINGS = ROOT.parent / "shared/recordings/empty"
@@ -49,7 +49,7 @@ def test_a_wrong_ferrite_diameter_is_refused_with_the_true_one(station, diameter
     with pytest.raises(Fault, match=finding):
         calibrate(line, "empty")
     assert load_calibration(line.state_dir).empty is None
-    assert finding in line.daemon.status()["calibration_failure"]
+    assert finding in line.daemon.status().equipment.calibration_failure
     line.command("resume")
     line.until_state("fault")
     assert [finding in alarm["cause"] for alarm in line.alarms.values()] == [True]
@@ -102,7 +102,7 @@ def test_calibrate_cavity_refuses_a_far_fit_and_starts_from_the_config(station):
     assert line.command("reload")["notes"] == []
     assert note in cavityqc("config", "check", "--config", line.setup.path).stdout
     calibrate(line, "cavity")
-    assert line.station.place.procedure.cavity.diameter_mm == pytest.approx(50, abs=0.001)
+    assert line.apparatus.cavity.diameter_mm == pytest.approx(50, abs=0.001)
 
 
 def test_a_disc_left_in_gives_no_cavity(station):
@@ -146,7 +146,7 @@ def test_bad_input_in_the_cycle_is_a_hold(station, monkeypatch):
         raise BadInput("It is out of reach", "Check it")
 
     line = station()
-    monkeypatch.setattr(line.station.place.procedure, "prepare", refuse)
+    monkeypatch.setattr(line.equipment.procedure, "prepare", refuse)
     line.until_state("fault")
     assert line.alarms["config"]["cause"] == "It is out of reach"
 
@@ -193,7 +193,7 @@ def test_a_real_split_cylinder_is_calibrated(station, top_ghz):
     assert "Warning" not in calibrate(line, "empty")
     assert load_calibration(line.state_dir).empty.f_hz == pytest.approx(10.03978e9, abs=50e3)
     assert "From H011, H012, H013" in calibrate(line, "cavity")
-    cavity = line.station.place.procedure.cavity
+    cavity = line.apparatus.cavity
     # The halves' diameters differ by 0.07 mm.
     assert cavity.diameter_mm == pytest.approx(38.146, abs=0.035)
     assert cavity.conductivity_s_per_m == pytest.approx(1e7, rel=0.3)

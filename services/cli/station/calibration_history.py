@@ -1,46 +1,38 @@
-"""`calibration`: show what is stored, drop a step, or go back to a revision."""
+"""The work of `calibration`: show what is stored, drop a step, or go back to a revision."""
 
-from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from firmware_host.calibration import Calibration
 from firmware_host.errors import BadInput
-from services.calibration.review import (
-    misfit_hold,
-    overruled,
-    read_stored,
-    step_of,
-    steps_in,
-)
+from services.calibration.review import misfit_hold, overruled, read_stored, step_of, steps_in
 from services.calibration.revisions import kept_revisions, load_revision
 from services.calibration.undo import drop_step, revert_to
 from services.cli.output import say
-from services.cli.station.status import request
-from services.cli.target import config_path, state_dir
+from services.cli.target import Target
 from services.config.recipe import Recipe
 from services.config.setup import Setup, load_setup
 from services.control.client import NoDaemon, ask
 from services.disk import locked_state
 
 
-def calibration(args: Namespace) -> None:
-    folder, target = state_dir(args), (args.target or "").strip().lower()
-    if args.action == "show" and not target:
-        _show(args)
-    elif args.action == "drop" and target:
-        answer = _change(args, "drop", lambda: drop_step(folder, target), step=target)
-        say(args, answer, f"Dropped {' and '.join(answer['dropped'])}. {_now(answer)}")
-    elif args.action == "revert" and target.isascii() and target.isdigit() and len(target) < 10:
-        number = int(target)
+def act(action: str, which: str, target: Target, as_json: bool) -> None:
+    folder = target.state_dir()
+    if action == "show" and not which:
+        show_calibration(target, as_json)
+    elif action == "drop" and which:
+        answer = _change(target, "drop", lambda: drop_step(folder, which), step=which)
+        say(as_json, answer, f"Dropped {' and '.join(answer['dropped'])}. {_now(answer)}")
+    elif action == "revert" and which.isascii() and which.isdigit() and len(which) < 10:
+        number = int(which)
         answer = _change(
-            args, "revert", lambda: revert_to(folder, number, _in_use(args)), revision=number
+            target, "revert", lambda: revert_to(folder, number, _in_use(target)), revision=number
         )
-        say(args, answer, f"Went back to revision {number}. {_now(answer)}")
+        say(as_json, answer, f"Went back to revision {number}. {_now(answer)}")
     else:
         raise BadInput(
-            f"`calibration {f'{args.action} {target[:40]}'.strip()}` is not a whole command",
+            f"`calibration {f'{action} {which[:40]}'.strip()}` is not a whole command",
             "Write `calibration show`, `calibration drop STEP` or `calibration revert NUMBER`",
         )
 
@@ -51,21 +43,21 @@ def _now(answer: dict[str, Any]) -> str:
 
 
 def _change(
-    args: Namespace, command: str, by_itself: Callable[[], dict[str, Any]], **arguments: Any
+    target: Target, command: str, by_itself: Callable[[], dict[str, Any]], **arguments: Any
 ) -> dict[str, Any]:
-    if not (folder := state_dir(args)).is_dir():
+    if not (folder := target.state_dir()).is_dir():
         raise BadInput(f"{folder} holds no calibration", "Check --config or --state-dir")
     try:
-        return request(args, command, **arguments)
+        return target.request(command, **arguments)
     except NoDaemon:
         with locked_state(folder):
             return by_itself()
 
 
-def _in_use(args: Namespace) -> tuple[Setup, Recipe] | None:
+def _in_use(target: Target) -> tuple[Setup, Recipe] | None:
     """None without a valid config: a calibration can be undone all the same."""
     try:
-        setup = load_setup(config_path(args))
+        setup = load_setup(target.config_path())
         name = setup.config.station.recipe
         with suppress(NoDaemon):
             name = ask(setup.state_dir, "status")["recipe"]
@@ -93,8 +85,8 @@ def _rows(stored: Calibration) -> list[str]:
     ]
 
 
-def _show(args: Namespace) -> None:
-    folder, in_use = state_dir(args), _in_use(args)
+def show_calibration(target: Target, as_json: bool) -> None:
+    folder, in_use = target.state_dir(), _in_use(target)
     stored, problem = read_stored(folder)
     notes = overruled(in_use[0], stored) if in_use else []
     problem = problem or (misfit_hold(*in_use, stored) if in_use else None)
@@ -119,4 +111,4 @@ def _show(args: Namespace) -> None:
         "problem": problem and str(problem),
         "revisions": [{"revision": number, "steps": steps} for number, steps in history.items()],
     }
-    say(args, answer, "\n".join(lines))
+    say(as_json, answer, "\n".join(lines))

@@ -1,0 +1,81 @@
+"""The bench work for a rod in the E₀₁₀ cavity: its bias, its size and its resonance."""
+
+from typing import Any
+
+from firmware_host.errors import BadInput
+from firmware_host.methods.core.apparatus import Apparatus
+from firmware_host.methods.core.procedure import Sizes
+from firmware_host.methods.core.transcript import (
+    gauged_mm,
+    reading_of,
+    summarise_empty,
+    summarise_loaded,
+    surroundings_of,
+)
+from firmware_host.methods.ferrite.rod import Rod
+from firmware_host.methods.ferrite.rod_mode import RodMode
+from firmware_host.physics.uncertainty import rectangular
+from firmware_host.resonance.meter import Evidence
+
+PLAUSIBLE_SIZE_MM = 0.06
+# The standard's rods are made within 0.02 mm.
+UNGAUGED_SIZE_U_MM = rectangular(0.01)
+
+
+class RodReader:
+    def __init__(self, apparatus: Apparatus) -> None:
+        self._apparatus, self._rig = apparatus, apparatus.rig
+        self.mode = RodMode(apparatus)
+
+    def check(self, rod: Rod) -> None:
+        rod.check_fit(self._apparatus.cavity)
+        if self._rig.settings.magnet:
+            self._rig.settings.magnet.current_for_a(rod.bias_a_per_cm or 0)
+        elif rod.bias_a_per_cm:
+            raise BadInput(
+                f"A bias of {rod.bias_a_per_cm:g} A/cm needs a magnet",
+                "Add [magnet] to the config, or take a recipe without bias",
+            )
+
+    def prepare(self, rod: Rod) -> None:
+        self._hold_bias(rod)
+        if self._rig.gauge:
+            self._rig.gauge.read_mm()
+
+    def read(self, rod: Rod, typed: Sizes, evidence: Evidence) -> dict[str, Any]:
+        """As the keys of its readings."""
+        empty, summary = self.mode.empty, evidence.summary
+        empty.require()
+        self._hold_bias(rod)
+        sample = rod.model_dump() | self._size(rod, typed) | dict(typed)
+        summary.diameter_mm, summary.side_mm = sample["diameter_mm"], sample["side_mm"]
+        loaded, cable_u_db = self.mode.find_loaded(evidence)
+        if self._rig.magnet:
+            summary.bias_a_per_cm = sample["bias_a_per_cm"] = self._rig.magnet.read_back()
+        carried = empty.carried()
+        summarise_loaded(summary, loaded)
+        summarise_empty(summary, empty.require().resonance, carried["f_hz"])
+        readings = {"sample": sample, "empty": carried, "loaded": reading_of(loaded, cable_u_db)}
+        return surroundings_of(self._apparatus) | readings
+
+    def _hold_bias(self, rod: Rod) -> None:
+        if self._rig.magnet:
+            self._rig.magnet.hold(rod.bias_a_per_cm or 0)
+
+    def _size(self, rod: Rod, typed: Sizes) -> dict[str, float]:
+        gauge = self._rig.gauge
+        if rod.size_key in typed:
+            return {}
+        if gauge is None:
+            is_stated = "size_u_mm" in rod.model_fields_set
+            return {"size_u_mm": rod.size_u_mm if is_stated else UNGAUGED_SIZE_U_MM}
+        size_mm = gauged_mm(gauge, rod.size_mm, PLAUSIBLE_SIZE_MM)
+        if rod.diameter_mm:
+            return {"diameter_mm": size_mm, "size_u_mm": gauge.u_mm}
+        # The gauge sees one side. The other is like it only as nearly as rods are made.
+        return {
+            "side_mm": size_mm,
+            "size_u_mm": gauge.u_mm,
+            "second_side_mm": rod.second_side_mm or size_mm,
+            "second_side_u_mm": UNGAUGED_SIZE_U_MM,
+        }

@@ -1,0 +1,68 @@
+"""The demo's run: calibrate, feed the samples, and print each result beside its truth."""
+
+import threading
+from collections import Counter
+from typing import Any
+
+from firmware_host.errors import Code, Fault
+from firmware_host.measurands import EPS_REAL, TAN_DELTA, Estimate
+from firmware_host.simulator.bench import Bench
+from services.cli.output import result_line, say, warn
+from services.cli.virtual.playlist import Player
+from services.cli.virtual.scenario import Scenario, commission
+from services.config.limits import Limits
+from services.daemon import Daemon
+from services.quality.verdict import judge
+from services.records.result import Result
+
+# By the bench's clock. Every injected fault is mended well within it.
+GIVE_UP_S = 600.0
+
+
+def produce(
+    scenario: Scenario,
+    bench: Bench,
+    daemon: Daemon,
+    count: int,
+    stop: threading.Event,
+    as_json: bool,
+) -> None:
+    station, clock, playlist = daemon.station, bench.clock, scenario.playlist
+    station.recall()
+    station.job.set_recipe(scenario.recipe)
+    station.job.set_paused(False)
+    commission(bench, station.equipment)
+    player = playlist and Player(playlist, bench, station.job.set_recipe)
+    robot = None if player else scenario.start_line(bench, station.store.records.last_seq() + 1)
+    count = min(count, len(playlist.recorded.samples)) if playlist else count
+    verdicts: Counter[str] = Counter()
+    progress_s = clock.monotonic_s()
+
+    def report(result: Result) -> None:
+        nonlocal progress_s
+        truth = robot and _truth(robot.sample, station.equipment.recipe.file.limits)
+        say(as_json, {"result": result.wire(), "truth": truth}, result_line(result.wire()))
+        verdicts[result.verdict] += 1
+        progress_s = clock.monotonic_s()
+
+    def finished() -> bool:
+        nonlocal progress_s
+        if station.job.paused:
+            progress_s = clock.monotonic_s()
+        if clock.monotonic_s() - progress_s > GIVE_UP_S:
+            alarms = ", ".join(station.alarms.active)
+            raise Fault(Code.DAEMON, f"The station holds: {alarms}", "See the alarms above")
+        if player:
+            player.advance()
+        return stop.is_set() or verdicts.total() >= count
+
+    station.filing.listeners.append(report)
+    daemon.run_until(finished)
+    counts = ", ".join(f"{number} {verdict}" for verdict, number in verdicts.most_common())
+    warn(f"Stored {verdicts.total()} results: {counts or 'none'}.")
+
+
+def _truth(sample: Any, limits: Limits) -> dict[str, Any]:
+    exact = {EPS_REAL: Estimate(sample.eps_real, 0), TAN_DELTA: Estimate(sample.tan_delta, 0)}
+    in_spec = judge(exact, limits)[0] == "PASS"
+    return {"eps_real": sample.eps_real, "tan_delta": sample.tan_delta, "in_spec": in_spec}

@@ -1,0 +1,74 @@
+"""One sample in the fixture: identify it, measure it, file it, and give the answer."""
+
+from firmware_host.errors import Fault
+from firmware_host.methods.core.procedure import Sizes
+from services.config.sections import ReferenceSettings
+from services.quality.inspection import Inspection, inspect
+from services.records.events import ReferenceCheck, UnmeasuredReference
+from services.records.result import Result
+from services.station.identification import Identity
+from services.station.recording import Heading, make_record
+from services.station.states import State
+from services.station.station import Station
+
+
+def take_sample(
+    station: Station, stated: Identity, typed: Sizes
+) -> Result | ReferenceCheck | UnmeasuredReference:
+    equipment, handshake, seen_s = station.equipment, station.handshake, station.clock.monotonic_s()
+    reference, identity = equipment.setup.config.reference, stated
+    handshake.enter(State.MEASURING)
+    handshake.set_answer(State.INVALID)
+    station.readiness.recheck()
+    try:
+        identity = station.identification.identify(stated, handshake.has_asked_for_reference)
+        station.readiness.drop_overdue_empty()
+        station.gate.require_open(for_production=not identity.is_reference)
+        recipe = equipment.recipe
+        if reference and identity.is_reference:
+            recipe = equipment.setup.recipes[reference.recipe.lower()]
+        inspection = inspect(equipment.procedure, recipe, typed, equipment.trigger.require_in_place)
+    except Fault as fault:
+        inspection = Inspection.invalid(fault)
+    if reference and identity.is_reference:
+        return _check_reference(station, inspection, reference)
+    return _file(station, inspection, identity.sample_id, seen_s)
+
+
+def _check_reference(
+    station: Station, inspection: Inspection, settings: ReferenceSettings
+) -> ReferenceCheck | UnmeasuredReference:
+    if inspection.problem:
+        station.reference.note_unmeasured(inspection.problem)
+        return UnmeasuredReference(finding=inspection.reason)
+    estimates, attempts = inspection.figures.estimates, inspection.stored_attempts()
+    check = station.reference.judge(estimates, attempts, settings)
+    station.handshake.set_answer(State.REFERENCE_DONE)
+    return check
+
+
+def _file(station: Station, inspection: Inspection, sample_id: str | None, seen_s: float) -> Result:
+    equipment, handshake, flags = station.equipment, station.handshake, []
+    config = equipment.setup.config
+    if config.reference and handshake.has_asked_for_reference:
+        flags.append("the reference check is overdue")
+        station.reference.note_overdue(config.reference)
+    heading = Heading(
+        station.announcer.envelope(),
+        sample_id,
+        station.job.lot,
+        round(station.clock.monotonic_s() - seen_s, 4),
+        station.wall_clock.is_synced(),
+        config.station.played,
+        flags,
+    )
+    record = make_record(heading, inspection, equipment.recipe, equipment.procedure)
+    result = station.filing.file(record, equipment.recipe)
+    handshake.set_answer(State[result.verdict])
+    handshake.enter(State[result.verdict])
+    station.reference.count_sample()
+    station.readiness.count_sample(None if inspection.problem else result.seq)
+    station.invalid_run.count(inspection.problem)
+    if inspection.problem is None:
+        station.statistics.watch_charts(result)
+    return result
