@@ -6,11 +6,13 @@ import pwd
 import shutil
 import socket
 import subprocess
+import sys
 import threading
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from services.cli.virtual.broker import AMQTT
 from tests.support import wait_for
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin")
@@ -62,6 +64,15 @@ class Mosquitto:
             subscriber.client.disconnect()
             subscriber.client.loop_stop()
         self.stop()
+
+
+class Amqtt(Mosquitto):
+    """A second broker, which shares no code with the first and speaks only MQTT 3.1.1."""
+
+    def start(self):
+        command = [sys.executable, "-c", AMQTT, self.address]
+        self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        wait_for(lambda: is_open(self.port))
 
 
 class Subscriber:

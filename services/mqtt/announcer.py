@@ -29,7 +29,9 @@ class Announcer:
         self.links: dict[Code, Link] = {Code.BROKER: self.publisher} if self.publisher else {}
         """By the alarm that each one raises."""
         if mqtt and sparkplug:
-            node = EdgeNode(mqtt, sparkplug, setup.state_dir, self._station.name)
+            node = EdgeNode(
+                mqtt, sparkplug.located(setup.path.parent), setup.state_dir, self._station.name
+            )
             self.links[Code.SPARKPLUG] = node
 
     def envelope(self) -> Envelope:

@@ -7,8 +7,9 @@ from typing import Any
 
 from firmware_host.errors import Fault
 from services.config.mqtt import MqttSettings
-from services.mqtt.delivery import WINDOW, Delivery
+from services.mqtt.delivery import Delivery
 from services.mqtt.link import GOODBYE_S, Link
+from services.mqtt.namesake import Namesake
 from services.mqtt.session import Session, Will
 from services.records.envelope import to_json
 from services.store.store import Store
@@ -21,10 +22,11 @@ class Publisher(Link):
     def __init__(self, settings: MqttSettings, state_dir: Path, offline: dict[str, Any]) -> None:
         """`offline` is the status to leave behind; it names the station."""
         self._settings, self._root = settings, f"{settings.prefix}/{offline['station']}"
-        super().__init__(state_dir, self._root)
+        super().__init__(state_dir, self._root, settings.client_id)
         self.commands: deque[tuple[bytes, bool]] = deque(maxlen=MAX_UNSTORED)
         """What came on `cmd`, each with whether it was retained. The measuring thread reads it."""
         self._will = Will(f"{self._root}/status", to_json(offline), retain=True)
+        self._namesake = Namesake(self._will.topic)
         self._retained: dict[str, str] = {}
         self._unstored: deque[tuple[str, str]] = deque(maxlen=MAX_UNSTORED)
 
@@ -51,6 +53,8 @@ class Publisher(Link):
         # An acknowledgement lost in a power cut only sends a duplicate, so it need not sync.
         with Store(self.state_dir, durable=False) as store:
             delivery = Delivery(session, self._root, store.outbox)
+            self._namesake.trouble = None
+            self.subscribe_if_allowed(session, self._will.topic)
             if self._settings.commands:
                 delivery.subscribe("cmd")
             while not self.stopping.is_set():
@@ -60,15 +64,9 @@ class Publisher(Link):
                 except Fault as lost:
                     # Some brokers hang up after a refusal, which is then the real news.
                     raise next(iter(delivery.refusals.values()), lost) from None
-                while session.messages:
-                    message = session.messages.popleft()
-                    self.commands.append(
-                        (bytes(message.payload[: MAX_COMMAND_BYTES + 1]), message.retain)
-                    )
-                if delivery.refusals:
-                    self.problem = next(iter(delivery.refusals.values()))
-                elif delivery.has_been_answered:
-                    self.mark_healthy()
+                self._read(session, delivery)
+                if delivery.has_been_answered or delivery.trouble():
+                    self.report(delivery.trouble() or self._namesake.trouble)
             self._retained["status"] = str(self._will.payload)
             deadline_s = time.monotonic() + GOODBYE_S
             self._send(delivery)
@@ -76,10 +74,20 @@ class Publisher(Link):
                 delivery.settle(self.pump(session, 0.1))
                 self._send(delivery, from_outbox=False)
 
+    def _read(self, session: Session, delivery: Delivery) -> None:
+        while session.messages:
+            message = session.messages.popleft()
+            payload = bytes(message.payload[: MAX_COMMAND_BYTES + 1])
+            if message.topic == f"{self._root}/cmd":
+                self.commands.append((payload, message.retain))
+            elif self._namesake.says_offline(message):
+                delivery.repeat_retained()
+
     def _send(self, delivery: Delivery, from_outbox: bool = True) -> None:
         for topic, payload in list(self._retained.items()):
-            delivery.retain(topic, payload)
-        while self._unstored and len(delivery.in_flight) < WINDOW:
+            if delivery.retain(topic, payload) and topic == "status":
+                self._namesake.own.append(payload.encode())
+        while self._unstored and delivery.room():
             delivery.send(*self._unstored.popleft())
         if from_outbox:
             delivery.send_from_outbox()

@@ -17,9 +17,11 @@ def secure(client: Client, settings: MqttSettings) -> None:
             path = settings.password_file
             password = read_text(path, MAX_PASSWORD_BYTES).strip("\n") if path else None
         except BadInput as error:
-            raise Fault(Code.BROKER, f"mqtt.password_file {error.cause}", error.remedy) from None
+            raise Fault(Code.BROKER, f"password_file {error.cause}", error.remedy) from None
         client.username_pw_set(settings.username, password)
     if not settings.tls:
+        if settings.cert_file:
+            raise Fault(Code.BROKER, "A cert_file is given without TLS", "Set mqtt.tls = true")
         return
     try:
         # This context checks the chain and the host name, and nothing turns that off.

@@ -1,15 +1,15 @@
 """A Sparkplug B 3.0 edge node, on a connection of its own because it needs its own will."""
 
-import json
 import time
-from contextlib import suppress
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from firmware_host.errors import Code, Fault
 from services.config.mqtt import MqttSettings, SparkplugSettings
 from services.mqtt.link import GOODBYE_S, Link
+from services.mqtt.primary_host import PrimaryHost
 from services.mqtt.schema import field_kinds
 from services.mqtt.session import Session, Will
 from services.mqtt.sparkplug_codec import REBIRTH, Metric, asks_for_rebirth, encode
@@ -38,6 +38,9 @@ def _sent_seq(store: Store) -> int:
     if (sent := store.kept.get(SENT_KEY)) is None:
         sent = (store.outbox.first_unsent_seq() or store.records.last_seq() + 1) - 1
         store.kept.set(SENT_KEY, sent)
+    elif sent > (last_seq := store.records.last_seq()):
+        # A restore has lost the newest results, and their numbers will be given again.
+        store.kept.set(SENT_KEY, sent := last_seq)
     return int(sent)
 
 
@@ -45,12 +48,13 @@ class EdgeNode(Link):
     def __init__(
         self, mqtt: MqttSettings, settings: SparkplugSettings, state_dir: Path, station: str
     ) -> None:
-        self._mqtt, self._primary_host = mqtt, settings.primary_host
+        self._mqtt, self._types_in_data = settings.connection(mqtt), settings.types_in_data
+        self._host = PrimaryHost(settings.primary_host) if settings.primary_host else None
         self._topic = f"spBv1.0/{settings.group}/{{}}/{settings.node or station}".format
-        super().__init__(state_dir, self._topic(""))
+        super().__init__(state_dir, self._topic(""), self._mqtt.client_id)
         self._current: dict[str, Json] = {}
         self._death = b""
-        self._bd_seq = self._seq = self._host_time_ms = 0
+        self._bd_seq = self._seq = 0
 
     def offer(self, topic: str, payload: dict[str, Any]) -> None:
         self._current[topic] = payload
@@ -65,7 +69,7 @@ class EdgeNode(Link):
             self._bd_seq = 0 if last is None else (last + 1) % 256
             self._death = encode(_now_ms(), [self._bd_seq_metric()], seq=None)
             will = Will(self._topic("NDEATH"), self._death, retain=False)
-            session = Session.open(self._mqtt, self.client_id, will)
+            session = Session.open_with_will(self._mqtt, self.client_id, will)
             store.kept.set(BD_SEQ_KEY, self._bd_seq)
         return session
 
@@ -79,14 +83,18 @@ class EdgeNode(Link):
         while death not in dict(self.pump(session, 0.1)) and time.monotonic() < deadline_s:
             pass
 
+    def say_goodbye(self, session: Session) -> None:
+        session.close(orderly=True, with_will=True)
+
     def _run_session(self, session: Session, store: Store) -> None:
         """Until the daemon stops, or the primary host goes offline."""
-        records, sent = store.records, _sent_seq(store)
-        # Data is QoS 0. A SUBACK behind it proves that the broker has read it.
+        records, sent, host = store.records, _sent_seq(store), self._host
         receipt: int | None = session.subscribe(self._topic("NCMD"))
-        if self._primary_host:
-            session.subscribe(f"spBv1.0/STATE/{self._primary_host}")
-        may_speak, reported, born_at_seq = self._primary_host is None, None, 0
+        if host:
+            host.is_online = False
+            session.subscribe(host.topic)
+            self.subscribe_if_allowed(session, host.old_topic)
+        reported, born_at_seq, is_born = None, 0, False
         while not self.stopping.is_set():
             acks = dict(self.pump(session, 1.0))
             if refusal := next(filter(None, acks.values()), None):
@@ -97,23 +105,30 @@ class EdgeNode(Link):
             if receipt in acks:
                 receipt = None
                 store.kept.set(SENT_KEY, sent)
-                self.mark_healthy()
             while session.messages:
                 message = session.messages.popleft()
                 if message.topic == self._topic("NCMD"):
                     if asks_for_rebirth(bytes(message.payload)) and not message.retain:
                         reported = None
-                elif (online := self._host_state(bytes(message.payload))) is not None:
-                    if may_speak and not online:
+                elif host:
+                    host.hear(message.topic, bytes(message.payload))
+                    if is_born and not host.is_online:
                         return
-                    may_speak = online
-            if not may_speak:
+            if host and not host.is_online:
+                if not session.awaited:
+                    self.report(host.absence())
                 continue
-            if reported is None:
+            if receipt is None and is_born:
+                self.report(None)
+            # The first birth waits until the broker has granted NCMD.
+            if reported is None and receipt is None:
                 reported, born_at_seq = self._announce_birth(session, records)
+                receipt, is_born = session.ask_receipt(self._topic("NCMD")), True
+            if reported is None:
+                continue
             self._report_changes(session, reported)
-            batch = Selection(first_seq=sent + 1, last_seq=sent + BATCH)
-            if receipt is None and (results := list(records.results(batch))):
+            batch = Selection(first_seq=sent + 1)
+            if receipt is None and (results := list(islice(records.results(batch), BATCH))):
                 for result in results:
                     time_ms = round(1000 * datetime.fromisoformat(result.time).timestamp())
                     self._send(
@@ -121,16 +136,7 @@ class EdgeNode(Link):
                         "NDATA",
                         _metrics("result", result.wire(), time_ms, result.seq <= born_at_seq),
                     )
-                sent, receipt = results[-1].seq, session.subscribe(self._topic("NCMD"))
-
-    def _host_state(self, payload: bytes) -> bool | None:
-        """None for a message that is malformed, or older than one already seen."""
-        with suppress(ValueError, KeyError, TypeError, RecursionError):
-            state = json.loads(payload)
-            if isinstance(state["online"], bool) and state["timestamp"] >= self._host_time_ms:
-                self._host_time_ms = state["timestamp"]
-                return state["online"]
-        return None
+                sent, receipt = results[-1].seq, session.ask_receipt(self._topic("NCMD"))
 
     def _announce_birth(self, session: Session, records: Records) -> tuple[dict[str, Json], int]:
         newest = result.wire() if (result := records.newest()) else {}
@@ -156,7 +162,10 @@ class EdgeNode(Link):
             self._send(session, "NDATA", changed)
 
     def _send(self, session: Session, kind: str, metrics: list[Metric]) -> None:
-        session.publish(self._topic(kind), encode(_now_ms(), metrics, self._seq), qos=0)
+        with_types = kind == "NBIRTH" or self._types_in_data
+        session.publish_unconfirmed(
+            self._topic(kind), encode(_now_ms(), metrics, self._seq, with_types)
+        )
         self._seq = (self._seq + 1) % 256
 
     def _bd_seq_metric(self) -> Metric:

@@ -40,10 +40,10 @@ def _field(number: int, value: int | float | bytes) -> bytes:
     return _varint(number << 3 | VARINT) + _varint(value)
 
 
-def _metric(metric: Metric) -> bytes:
+def _metric(metric: Metric, with_type: bool) -> bytes:
     datatype, slot = KINDS[metric.kind]
-    head = _field(1, metric.name.encode()) + _field(3, metric.time_ms) + _field(4, datatype)
-    head += _field(5, True) * metric.is_historical
+    head = _field(1, metric.name.encode()) + _field(3, metric.time_ms)
+    head += _field(4, datatype) * with_type + _field(5, True) * metric.is_historical
     if metric.value is None:
         return head + _field(7, True)
     if metric.kind == "string":
@@ -53,8 +53,10 @@ def _metric(metric: Metric) -> bytes:
     )
 
 
-def encode(time_ms: int, metrics: Sequence[Metric], seq: int | None) -> bytes:
-    body = b"".join(_field(2, _metric(metric)) for metric in metrics)
+def encode(
+    time_ms: int, metrics: Sequence[Metric], seq: int | None, with_types: bool = True
+) -> bytes:
+    body = b"".join(_field(2, _metric(metric, with_types)) for metric in metrics)
     return _field(1, time_ms) + body + (b"" if seq is None else _field(3, seq))
 
 

@@ -1,6 +1,6 @@
 """Messages that a broker has yet to acknowledge, oldest first."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from services.store.database import Database
 
@@ -9,13 +9,16 @@ class Outbox:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def waiting(self, after: int, limit: int) -> list[tuple[int, str, str]]:
-        """Each message's number, topic and payload."""
+    def waiting(
+        self, after: int, limit: int, but_not: Collection[str] = ()
+    ) -> list[tuple[int, str, str]]:
+        """Each message's number, topic and payload, leaving out the topics in `but_not`."""
         sql = (
             "SELECT n, topic, coalesce(outbox.payload, results.payload) FROM outbox"
-            " LEFT JOIN results USING (seq) WHERE n > ? ORDER BY n LIMIT ?"
+            " LEFT JOIN results USING (seq) WHERE n > ?"
+            f" AND topic NOT IN ({','.join('?' * len(but_not))}) ORDER BY n LIMIT ?"
         )
-        return list(self._database.rows(sql, after, limit))
+        return list(self._database.rows(sql, after, *but_not, limit))
 
     def acknowledge(self, numbers: Iterable[int]) -> None:
         with self._database.transaction() as db:

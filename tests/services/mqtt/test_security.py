@@ -81,6 +81,21 @@ def test_a_password_from_a_credential_gets_through_and_goes_nowhere_else(
     )
 
 
+def test_sparkplug_logs_in_with_credentials_of_its_own(plant, station):
+    folder, start = plant
+    broker = start()
+
+    def as_dashboard(client):
+        client.tls_set(str(folder / "ca.pem"))
+        client.username_pw_set("dashboard", PASSWORD)
+
+    dashboard = broker.subscribe("spBv1.0/#", as_dashboard)
+    # The ACL lets only the user line-2 speak for the node line-2.
+    own = {"node": "line-2", "username": "line-2", "password_file": str(folder / "password")}
+    station(broker=broker, mqtt=settings_for(folder), sparkplug=own)
+    assert wait_for(lambda: dashboard.messages)[0].topic == "spBv1.0/cavityqc/NBIRTH/line-2"
+
+
 def test_a_client_certificate_gets_through(plant, station):
     folder, start = plant
     mqtt = settings_for(

@@ -80,13 +80,15 @@ def test_birth_data_rebirth_and_death(station, broker):
 
     messages, expected_seq = decoded(listener), None
     marks = [(kind, metrics["bdSeq"]["value"]) for kind, _, metrics in messages if kind != "NDATA"]
-    assert marks == [("NBIRTH", 0), ("NBIRTH", 0), ("NDEATH", 0), ("NBIRTH", 1)]
+    # The node publishes its death, and its DISCONNECT then releases the will as well.
+    assert marks == [("NBIRTH", 0), ("NBIRTH", 0), ("NDEATH", 0), ("NDEATH", 0), ("NBIRTH", 1)]
     birth = messages[0][2]
     assert birth["Node Control/Rebirth"]["value"] is False
     for kind, seq, metrics in messages:
         expected_seq = {"NBIRTH": 0, "NDEATH": None}.get(kind, (expected_seq or 0) + 1)
         assert seq == expected_seq
-        assert all(birth[name]["type"] == metric["type"] for name, metric in metrics.items())
+        assert metrics.keys() <= birth.keys()
+        assert {metric["typed"] for metric in metrics.values()} == {kind != "NDATA"}
     (data,) = (
         metrics for kind, _, metrics in messages if kind == "NDATA" and "Result/id" in metrics
     )
@@ -106,8 +108,16 @@ def test_it_waits_for_the_primary_host_and_then_sends_history(station, broker):
     line = station(broker=broker, sparkplug={"primary_host": "scada"})
     results = line.feed(GOOD_ROD, GOOD_ROD)
     assert kinds(listener) == []
+
+    def alarm():
+        line.run_for(11)
+        return line.alarms.get("sparkplug", {}).get("cause", "")
+
+    wait_for(lambda: "waits for its primary host 'scada'" in alarm())
+    listener.client.publish("STATE/scada", "ONLINE", 1, retain=True)
+    wait_for(lambda: "Sparkplug 2's topic" in alarm())
     host(True, 100)
-    wait_for(lambda: line.station.announcer.backlog() == 0)
+    wait_for(lambda: line.station.announcer.backlog() == 0 and not alarm())
     host(False, 99)
     line.feed(GOOD_ROD)
     wait_for(lambda: line.station.announcer.backlog() == 0)
@@ -126,6 +136,14 @@ def test_it_waits_for_the_primary_host_and_then_sends_history(station, broker):
     assert [(metric["value"], metric["timestamp"]) for metric in history] == list(
         enumerate(times_ms, 1)
     )
+
+
+def test_a_host_that_forgets_types_can_have_them_in_the_data(station, broker):
+    listener = broker.subscribe("spBv1.0/#")
+    line = station(broker=broker, sparkplug={"types_in_data": True})
+    line.feed(GOOD_ROD)
+    wait_for(lambda: "NDATA" in kinds(listener))
+    assert all(m["typed"] for _, _, metrics in decoded(listener) for m in metrics.values())
 
 
 def test_the_demo_publishes_everything_and_serves_the_page(tmp_path, broker):
