@@ -1,9 +1,8 @@
 """Backup and restore. A backup is one SQLite file that also holds the calibration."""
 
-import json
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,21 +14,9 @@ from services.paths import CALIBRATION_FILE
 from services.store.database import FILE_NAME, Database
 from services.store.kept import Kept
 from services.store.records import Records
+from services.store.salvage import salvage
 
 Progress = Callable[[str], None]
-
-SALVAGED_TABLES = (
-    "results",
-    "details",
-    "traces",
-    "documents",
-    "events",
-    "outbox",
-    "commands",
-    "state",
-)
-# After this many unreadable rows in a run, the rest of a table is given up.
-MAX_UNREADABLE_RUN = 5000
 
 
 def back_up(state_dir: Path, target: Path, show: Progress) -> dict[str, Any]:
@@ -72,7 +59,7 @@ def restore(state_dir: Path, backup: Path | None, show: Progress) -> dict[str, A
                 _load_backup(backup, rebuilt)
             from_backup, station = records.last_seq(), kept.get("station")
             calibration = kept.get(CALIBRATION_FILE)
-            lost_its_end = _salvage(state_dir / FILE_NAME, rebuilt, station, show)
+            lost_its_end = salvage(state_dir / FILE_NAME, rebuilt, station, show)
             with rebuilt.transaction() as db:
                 db.execute("DELETE FROM state WHERE key = ?", (CALIBRATION_FILE,))
                 db.execute("DELETE FROM outbox WHERE seq NOT IN (SELECT seq FROM results)")
@@ -111,41 +98,3 @@ def _load_backup(backup: Path, rebuilt: Database) -> None:
             f"{backup} is not a sound backup ({getattr(error, 'cause', error)})",
             "Give a file written by `cavityqc backup`; nothing was changed",
         ) from None
-
-
-def _salvage(path: Path, rebuilt: Database, station: str | None, show: Progress) -> bool:
-    """Whether results may be missing at the end, where no gap in `seq` can show it."""
-    if not path.exists():
-        return True
-    lost_its_end = False
-    with closing(sqlite3.connect(path)) as old, rebuilt.transaction() as db:
-        # This lets SQLite read a file that was cut short.
-        old.execute("PRAGMA writable_schema = ON")
-        with suppress(sqlite3.Error):
-            for (body,) in old.execute("SELECT body FROM state WHERE key = 'station'"):
-                if station not in (None, owner := json.loads(body)):
-                    raise BadInput(
-                        f"The backup is of station {station!r}, and this directory of {owner!r}",
-                        "Restore into an empty state directory; nothing was changed",
-                    )
-        for table in SALVAGED_TABLES:
-            show(f"Salvaging {table}")
-            verb = "REPLACE" if table == "state" else "IGNORE"
-            after, unreadable = 0, 0
-            while unreadable < MAX_UNREADABLE_RUN:
-                try:
-                    sql = f"SELECT rowid, * FROM {table} WHERE rowid = ?"
-                    if not unreadable:
-                        sql = f"SELECT rowid, * FROM {table} WHERE rowid >= ? LIMIT 1"
-                    rows = old.execute(sql, (after + 1,)).fetchall()
-                except sqlite3.Error:
-                    after, unreadable = after + 1, unreadable + 1
-                    continue
-                if not rows and not unreadable:
-                    break
-                after, unreadable = max(after + 1, rows[0][0] if rows else 0), 0
-                for _, *row in rows:
-                    marks = ",".join("?" * len(row))
-                    db.execute(f"INSERT OR {verb} INTO {table} VALUES ({marks})", row)
-            lost_its_end |= table == "results" and unreadable > 0
-    return lost_its_end
