@@ -1,7 +1,8 @@
 """Fit the tallest resonance of a trace, or say why there is none."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,9 @@ from firmware_host.resonance.curves import (
     Solution,
     UndelayedCurve,
     least_squares,
+    median,
 )
+from firmware_host.resonance.spikes import find_spikes
 
 MIN_POINTS = 11
 MIN_POINTS_IN_BANDWIDTH = 2
@@ -30,6 +33,8 @@ MIN_PEAK_CHI_SQUARED = 150.0
 MAX_RELATIVE_U_Q = 0.2
 # The height of a real peak, in typical steps from one point to the next.
 MIN_PEAK_STEPS = 15
+# A residual under this many times their RMS is no bad point.
+SUSPECT_RESIDUAL = 4.0
 
 
 class NoResonance(BadInput):
@@ -53,6 +58,8 @@ class Fit:
     """RMS scatter of a point, in the data's units."""
     shape: tuple[float, ...]
     """N(x), lowest power first: |S21/amplitude|² = N(x)/(1 + x²), at x half-widths of detuning."""
+    points_left_out: int = 0
+    """Spikes and single bad points."""
 
     @property
     def half_width_hz(self) -> float:
@@ -65,39 +72,75 @@ class Fit:
         return np.asarray(self.amplitude * np.sqrt(power))
 
 
+@dataclass(frozen=True)
+class Fitted:
+    """A fit with the model behind it, in which the largest point is 1."""
+
+    fit: Fit
+    misfit: float
+    solution: Solution
+
+
+Solver = Callable[[Array, Array], tuple[Curve, Solution]]
+
+
 def fit(f_hz: ArrayLike, s21: ArrayLike) -> Fit:
     """Fit complex S21, or its linear magnitude. Raises `NoResonance`, which is a ValueError."""
-    f, data = _checked(f_hz, s21)
-    scale = float(np.abs(data).max())
-    data = data / scale
-    curve: Curve = ComplexCurve() if np.iscomplexobj(data) else MagnitudeCurve()
-    centre_hz, half_width_hz = _rough_peak(f, np.abs(data))
-    u = (f - centre_hz) / half_width_hz
+    f, data, left_out = cleaned(f_hz, s21)
+    found = fit_around(f, data, rough_peak(f, np.abs(data)), _solve).fit
+    return replace(found, points_left_out=found.points_left_out + left_out) if left_out else found
 
-    attempts: list[tuple[float, Fit]] = []
+
+def fit_around(
+    f: Array,
+    data: Array,
+    rough_hz: tuple[float, float],
+    solve: Solver,
+    windows: tuple[float, ...] = WINDOWS,
+    good_misfit: float = GOOD_MISFIT,
+) -> Fitted:
+    """In the window that the model follows best, around a rough centre and half-width."""
+    scale = float(np.abs(data).max())
+    data, u = data / scale, (f - rough_hz[0]) / rough_hz[1]
+    attempts: list[Fitted] = []
     refusals: list[NoResonance] = []
     tried_points = 0
-    for window in WINDOWS:
-        near = np.abs(u) <= window
-        points = int(near.sum())
-        if points == tried_points or points < MIN_POINTS:
+    for window in windows:
+        low, high = int(u.searchsorted(-window)), int(u.searchsorted(window, "right"))
+        if high - low == tried_points or high - low < MIN_POINTS:
             continue
-        tried_points = points
+        tried_points = high - low
         try:
             with np.errstate(all="ignore"):
-                solution = _solve(curve, u[near], data[near])
-                attempts.append(_judge(curve, solution, u[near], centre_hz, half_width_hz, scale))
+                attempts.append(_attempt(solve, u[low:high], data[low:high], rough_hz, scale))
         except NoResonance as refusal:
             refusals.append(refusal)
             # Some narrow window of pure noise always looks like a peak.
-            if np.ptp(np.abs(data)) < MIN_PEAK_STEPS * np.median(np.abs(np.diff(np.abs(data)))):
+            if not _stands_out(data):
                 break
             continue
-        if attempts[-1][0] < GOOD_MISFIT:
+        if attempts[-1].misfit < good_misfit:
             break
     if not attempts:
         raise refusals[0] if refusals else _too_coarse()
-    return min(attempts, key=lambda attempt: attempt[0])[1]
+    return min(attempts, key=lambda attempt: attempt.misfit)
+
+
+def _attempt(
+    solve: Solver, u: Array, data: Array, rough_hz: tuple[float, float], scale: float
+) -> Fitted:
+    try:
+        curve, solution = solve(u, data)
+        left_out = 0
+        # On a steep flank, a bad point shows only once the resonance is taken away.
+        if np.abs(solution.residual).max() ** 2 > SUSPECT_RESIDUAL**2 * solution.variance > 1e-16:
+            spikes = find_spikes(solution.residual)
+            if 0 < len(spikes) <= len(u) - MIN_POINTS:
+                u, data, left_out = np.delete(u, spikes), np.delete(data, spikes), len(spikes)
+                curve, solution = solve(u, data)
+        return _judge(curve, solution, u, data, rough_hz, scale, left_out)
+    except (np.linalg.LinAlgError, ArithmeticError):
+        raise _no_fit(data) from None
 
 
 def require_enough_points(count: int) -> None:
@@ -105,6 +148,18 @@ def require_enough_points(count: int) -> None:
         raise NoResonance(
             f"The trace has too few points: {count}", f"Sweep at least {MIN_POINTS} frequencies"
         )
+
+
+def cleaned(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array, int]:
+    """In rising order and without spikes, with how many points were left out."""
+    f, data = _checked(f_hz, s21)
+    bad = find_spikes(data)
+    if f[0] == 0:
+        bad = np.union1d(bad, [0])
+    if len(bad):
+        f, data = np.delete(f, bad), np.delete(data, bad)
+        require_enough_points(len(f))
+    return f, data, len(bad)
 
 
 def _checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
@@ -117,13 +172,13 @@ def _checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
             f"The frequencies have shape {f.shape} and S21 has {data.shape}",
             "Pass two flat arrays of one length",
         )
-    bad = np.flatnonzero(~(np.isfinite(f) & np.isfinite(data) & (f > 0)))
-    if len(bad):
+    is_good = np.isfinite(f) & np.isfinite(data) & (f >= 0)
+    if not is_good.all():
         raise NoResonance(
-            f"Point {bad[0] + 1} is NaN, infinite, or at a frequency that is not positive",
+            f"Point {is_good.argmin() + 1} is NaN, infinite, or at a negative frequency",
             "Measure the trace again, or remove the point",
         )
-    if not (np.diff(f) > 0).all():
+    if not (f[1:] > f[:-1]).all():
         f, slot, repeats = np.unique(f, return_inverse=True, return_counts=True)
         data = (np.bincount(slot, data.real) + 1j * np.bincount(slot, data.imag)) / repeats
     require_enough_points(len(f))
@@ -138,96 +193,146 @@ def _checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
     return f, np.abs(data)
 
 
-def _rough_peak(f: Array, magnitude: Array) -> tuple[float, float]:
+def rough_peak(f: Array, magnitude: Array) -> tuple[float, float]:
     """The tallest peak's place and half-width, from the level half-way up its power."""
+    magnitude = magnitude / (magnitude.max() or 1.0)
     power = magnitude**2
     # A median of three removes single spikes; averaging is for dense and noisy traces.
     padded = np.concatenate([power[1:2], power, power[-2:-1]])
-    power = np.clip(power, np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:]))
-    span = min(len(f) // 16, round(2000 * float(np.median(np.diff(magnitude) ** 2))))
+    before, after = padded[:-2], padded[2:]
+    power = np.minimum(np.maximum(power, np.minimum(before, after)), np.maximum(before, after))
+    span = min(len(f) // 16, round(2000 * median(np.abs(magnitude[1:] - magnitude[:-1])) ** 2))
     if span > 1:
         power = np.convolve(power, np.ones(span) / span, mode="same")
-    top = int(np.argmax(power))
-    below = np.flatnonzero(power < (power[top] + power.min()) / 2)
-    left, right = below[below < top], below[below > top]
-    reaches = [*(f[top] - f[left[-1:]]), *(f[right[:1]] - f[top])]
+    top = int(power.argmax())
+    (below,) = (power < (power[top] + power.min()) / 2).nonzero()
+    after_top = int(below.searchsorted(top))
+    reaches = np.abs(f[below[max(after_top - 1, 0) : after_top + 1]] - f[top]).tolist()
     if not reaches:
         raise _only_noise()
-    return float(f[top]), float(np.mean(reaches))
+    return float(f[top]), sum(reaches) / len(reaches)
 
 
-def _solve(curve: Curve, u: Array, data: Array) -> Solution:
+def solve_flat(curve: Curve, u: Array, data: Array) -> Solution:
+    """With a leakage that does not change with frequency."""
+    starts = iter(curve.starts(u, data))
+    flat = least_squares(curve, next(starts), u, data)
+    # Delay and leakage can mimic each other, which leaves a second valley near the first.
+    if flat.variance < QUIET_NOISE**2:
+        others = (least_squares(curve, start, u, data) for start in starts)
+        flat = min([flat, *others], key=lambda solution: solution.variance)
+    twin = curve.twin(flat.parameters, u[-1] - u[0]) if isinstance(curve, ComplexCurve) else None
+    return flat if twin is None else _between(flat, least_squares(curve, twin, u, data))
+
+
+def _between(one: Solution, other: Solution) -> Solution:
+    """The better of two valleys. Where noise leaves both likely, the width is their mean."""
+    best, rival = (other, one) if other.variance < one.variance else (one, other)
+    if not rival.variance < 2 * best.variance or best.correlation:
+        return best
+    odds = math.exp(-len(best.residual) * (rival.variance / best.variance - 1))
+    share, gap = odds / (1 + odds), float(rival.parameters[1] - best.parameters[1])
+    parameters = best.parameters.copy()
+    parameters[1] += share * gap
+    return replace(best, parameters=parameters, width_doubt=gap * math.sqrt(share * (1 - share)))
+
+
+def curve_for(data: Array) -> Curve:
+    return ComplexCurve() if data.dtype.kind == "c" else MagnitudeCurve()
+
+
+def _solve(u: Array, data: Array) -> tuple[Curve, Solution]:
     """The simplest model that the data do not reject."""
-    try:
-        first, *rivals = curve.starts(u, data)
-        flat = least_squares(curve, first, u, data)
-        if flat.variance < QUIET_NOISE**2:
-            others = [least_squares(curve, start, u, data) for start in rivals]
-            flat = min([flat, *others], key=lambda solution: solution.variance)
-        if not flat.correlation or flat.variance < 1e-18:
-            return flat
-        sloped = least_squares(curve, np.append(flat.parameters, [0.0, 0.0]), u, data)
-        if not sloped.beats(flat):
-            return flat
-        if not isinstance(curve, ComplexCurve):
-            return sloped
-        # Beside a slope, a small delay only bends the model towards whatever else it misses.
-        start = sloped.parameters.copy()
-        start[DELAY] = 0
-        undelayed = least_squares(UndelayedCurve(), start, u, data)
-    except np.linalg.LinAlgError:
-        raise _only_noise() from None
-    return sloped if sloped.beats(undelayed) else undelayed
+    curve = curve_for(data)
+    flat = solve_flat(curve, u, data)
+    if not flat.correlation or flat.variance < 1e-18:
+        return curve, flat
+    sloped = least_squares(curve, np.append(flat.parameters, [0.0, 0.0]), u, data)
+    if not sloped.beats(flat):
+        return curve, flat
+    if not isinstance(curve, ComplexCurve):
+        return curve, sloped
+    # Beside a slope, a small delay only bends the model towards whatever else it misses.
+    start = sloped.parameters.copy()
+    start[DELAY] = 0
+    undelayed = least_squares(UndelayedCurve(), start, u, data)
+    return curve, sloped if sloped.beats(undelayed) else undelayed
 
 
 def _judge(
-    curve: Curve, solution: Solution, u: Array, origin_hz: float, unit_hz: float, scale: float
-) -> tuple[float, Fit]:
-    """The misfit and the result of a solution that is a real, whole and resolved peak."""
-    centre, half_width = float(solution.parameters[0]), abs(float(solution.parameters[1]))
-    if not (np.isfinite(solution.parameters).all() and np.isfinite(solution.covariance).all()):
-        raise _only_noise()
+    curve: Curve,
+    solution: Solution,
+    u: Array,
+    data: Array,
+    rough_hz: tuple[float, float],
+    scale: float,
+    left_out: int,
+) -> Fitted:
+    """The result of a solution that is a real, whole and resolved resonance."""
+    centre, signed_width, delay = solution.parameters[:3].tolist()
+    half_width, (origin_hz, unit_hz) = abs(signed_width), rough_hz
+    if not math.isfinite(solution.parameters.sum() + solution.covariance.sum()):
+        raise _no_fit(data)
     amplitude, amplitude_u = curve.amplitude(solution.parameters, solution.covariance)
     variance, correlation = solution.variance, solution.correlation
     noise = math.sqrt(variance * (1 - correlation))
     inflation = math.sqrt(solution.points_per_sample)
-    centre_u, half_width_u = map(float, inflation * np.sqrt(solution.covariance.diagonal()[:2]))
+    centre_u, half_width_u = (inflation * np.sqrt(solution.covariance.diagonal()[:2])).tolist()
 
-    x = (u - centre) / half_width
-    numerator = curve.power_numerator(solution.parameters)
-    magnitude = np.sqrt(np.abs(np.polyval(numerator[::-1], x)) / (1 + x**2))
-    if not magnitude.var() * len(u) > MIN_PEAK_CHI_SQUARED * noise**2 or np.ptp(magnitude) < 1e-3:
-        raise _only_noise()
-    span = u[-1] - u[0]
-    if min(centre - u[0], u[-1] - centre) < min(half_width, 0.35 * span) or half_width > span:
+    swing = curve.swing(data - solution.residual, solution.parameters, u)
+    swing = swing - swing.sum() / len(swing)
+    if not np.vdot(swing, swing).real > max(MIN_PEAK_CHI_SQUARED * noise**2, 1e-7 * len(u)):
+        raise _no_fit(data)
+    first, last = float(u[0]), float(u[-1])
+    span = last - first
+    if min(centre - first, last - centre) < min(half_width, 0.35 * span) or half_width > span:
         raise NoResonance(
             "The peak lies at or beyond the edge of the trace",
             "Centre the sweep on the resonance, and make it several bandwidths wide",
         )
-    if np.count_nonzero(np.abs(x) <= 1) < MIN_POINTS_IN_BANDWIDTH:
+    if np.count_nonzero(np.abs(u - centre) <= half_width) < MIN_POINTS_IN_BANDWIDTH:
         raise _too_coarse()
     if not (half_width_u < MAX_RELATIVE_U_Q * half_width and amplitude > 0):
-        raise _only_noise()
+        raise _no_fit(data)
     misfit = math.sqrt(variance * correlation) / amplitude
     if misfit > MAX_MISFIT:
-        raise NoResonance(
-            f"The trace is not one resonance: it departs from the model by {misfit:.0%}",
-            "Sweep one mode alone, with the sample and the cables at rest",
-        )
+        raise _not_one(f"it departs from the model by {misfit:.0%}")
     f_hz = origin_hz + centre * unit_hz
     q_loaded = f_hz / (2 * half_width * unit_hz)
-    sense = math.copysign(1, solution.parameters[1])
-    delay_s = float(solution.parameters[DELAY]) * sense / (2 * math.pi * unit_hz)
-    return misfit, Fit(
+    delay_s = delay * math.copysign(1, signed_width) / (2 * math.pi * unit_hz)
+    found = Fit(
         f_hz=f_hz,
         f_u_hz=centre_u * unit_hz,
         q_loaded=q_loaded,
         q_loaded_u=q_loaded * half_width_u / half_width,
         amplitude=amplitude * scale,
         amplitude_u=amplitude_u * inflation * scale,
-        delay_s=delay_s if isinstance(curve, ComplexCurve) else None,
+        delay_s=delay_s if data.dtype.kind == "c" else None,
         noise=noise * scale,
-        shape=tuple((numerator / amplitude**2).tolist()),
+        shape=tuple((curve.power_numerator(solution.parameters) / amplitude**2).tolist()),
+        points_left_out=left_out,
+    )
+    return Fitted(found, misfit, solution)
+
+
+def _stands_out(data: Array) -> bool:
+    magnitude = np.abs(data)
+    return bool(np.ptp(magnitude) >= MIN_PEAK_STEPS * median(np.abs(np.diff(magnitude))))
+
+
+def _no_fit(data: Array) -> NoResonance:
+    """Noise is blamed only if there is nothing else."""
+    magnitude = np.abs(data)
+    low, high = np.quantile(magnitude, [0.02, 0.98])
+    if high - low > max(MIN_PEAK_STEPS * median(np.abs(np.diff(magnitude))), 0.01 * high):
+        return _not_one("its shape is not that of a single mode, so two may overlap")
+    return _only_noise()
+
+
+def _not_one(why: str) -> NoResonance:
+    return NoResonance(
+        f"The trace is not one resonance: {why}",
+        "Sweep one mode alone, with the sample and the cables at rest",
     )
 
 

@@ -119,11 +119,13 @@ def nearest_peak(peaks: Sequence[Peak], f_hz: float, reach_hz: float) -> Peak | 
     return min(near, key=lambda peak: abs(peak.f_hz - f_hz), default=None)
 
 
-def zoom(source: Source, f_hz: float, width_hz: float) -> tuple[Trace, Fit]:
+def zoom(
+    source: Source, f_hz: float, width_hz: float, points: int = ZOOM_POINTS
+) -> tuple[Trace, Fit]:
     """Sweep around a peak until it sits in the middle of a few bandwidths, and fit it."""
     for _ in range(4):
         half_span_hz = ZOOM_BANDWIDTHS * width_hz / 2
-        trace = source.sweep(f_hz - half_span_hz, f_hz + half_span_hz, ZOOM_POINTS)
+        trace = source.sweep(f_hz - half_span_hz, f_hz + half_span_hz, points)
         try:
             fitted = fit(trace.f_hz, trace.s21)
         except NoResonance as refusal:
