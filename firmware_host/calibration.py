@@ -1,6 +1,7 @@
 """What a bench has learnt about itself. The station keeps it apart from the hand-edited config."""
 
 from datetime import datetime
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -62,6 +63,20 @@ class Screw(Step):
         return float(np.interp(position_mm, self.positions_mm, self.errors_mm))
 
 
+class FieldTable(Step):
+    """The magnet's field, as a teslameter read it. It stands in for magnet.field_table."""
+
+    instrument: str
+    rows: tuple[tuple[float, float], ...] = Field(min_length=2)
+    """Current in A and field in A/cm."""
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if any(b[0] <= a[0] or b[1] <= a[1] for a, b in pairwise(self.rows)):
+            raise ValueError("current and field must both rise from row to row")
+        return self
+
+
 class Measured(Step):
     """A value that stands in for the same key of [cavity]."""
 
@@ -74,6 +89,7 @@ class Calibration(Strict):
     revision: int = 0
     thru: Thru | None = None
     empty: Baseline | None = None
+    field: FieldTable | None = None
     cavity: dict[str, Measured] = Field(default_factory=dict)
     screws: dict[str, Screw] = Field(default_factory=dict)
     skin_depths: tuple[tuple[float, float], ...] = ()
@@ -83,6 +99,7 @@ class Calibration(Strict):
         steps: dict[str, Step | None] = {
             "thru": self.thru,
             "empty": self.empty,
+            "field": self.field,
             **self.cavity,
             **self.screws,
         }

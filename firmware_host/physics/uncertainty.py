@@ -17,6 +17,8 @@ STEP_SHARE = 0.02
 # The Fourier series of the output's distribution: its period in standard uncertainties, and length.
 PERIOD, HARMONICS = 10.0, 400
 
+Distribution = Literal["normal", "rectangular", "student", "one-sided"]
+
 
 class Rectangular(float):
     """The standard uncertainty of a quantity that is known only to lie between two bounds.
@@ -36,6 +38,13 @@ class Rectangular(float):
 
     def __truediv__(self, divisor: float) -> "Rectangular":
         return Rectangular(float(self) / divisor)
+
+
+class OneSided(float):
+    """The most that a bias can be, which is not corrected because its size is unknown.
+
+    It may well be at its bound, so it is added in full to the interval (GUM, F.2.4.5).
+    """
 
 
 def rectangular(half_width: float) -> Rectangular:
@@ -67,7 +76,7 @@ class Term:
     u: float
     eps_real: float
     tan_delta: float
-    distribution: Literal["normal", "rectangular", "student"]
+    distribution: Distribution
 
 
 @dataclass(frozen=True)
@@ -102,17 +111,33 @@ class Budget:
     def tan_delta_u95(self) -> float:
         return self._expanded([term.tan_delta for term in self.terms])
 
+    @cached_property
+    def eps_imag_u95(self) -> float:
+        """Term by term: an input that raises ε′ and lowers tan δ may leave their product alone."""
+        return self._expanded(
+            [self.eps_real * t.tan_delta + self.tan_delta * t.eps_real for t in self.terms]
+        )
+
     def _expanded(self, parts: Sequence[float]) -> float:
-        u = math.hypot(*parts)
+        pairs = list(zip(parts, self.terms, strict=True))
+        bias = sum(abs(part) for part, term in pairs if term.distribution == "one-sided")
+        pairs = [(part, term) for part, term in pairs if term.distribution != "one-sided"]
+        u = math.hypot(*(part for part, _ in pairs))
         if not 0 < u < math.inf:
-            return u
-        shares = [(part / u, term) for part, term in zip(parts, self.terms, strict=True)]
+            return u + bias
+        shares = [(part / u, term) for part, term in pairs]
         factor = coverage_factor([s for s, term in shares if term.distribution == "rectangular"])
         # Welch and Satterthwaite: a scatter from so few repeats is itself uncertain.
         doubt = sum(s**4 / (term.value - 1) for s, term in shares if term.distribution == "student")
         if doubt > 1e-6:
             factor *= float(stdtrit(1 / doubt, 0.975)) / NORMAL_COVERAGE_FACTOR
-        return factor * u
+        return factor * u + bias
+
+
+def _distribution(u: float) -> Distribution:
+    if isinstance(u, OneSided):
+        return "one-sided"
+    return "rectangular" if isinstance(u, Rectangular) else "normal"
 
 
 def propagate(
@@ -127,8 +152,5 @@ def propagate(
         if u > 0:
             moved_eps, moved_tan = model(values | {name: value + STEP_SHARE * u})
             effects = (moved_eps - eps_real) / STEP_SHARE, (moved_tan - tan_delta) / STEP_SHARE
-            is_bounded = isinstance(u, Rectangular)
-            terms.append(
-                Term(name, value, float(u), *effects, "rectangular" if is_bounded else "normal")
-            )
+            terms.append(Term(name, value, float(u), *effects, _distribution(u)))
     return Budget(eps_real, tan_delta, tuple(terms))

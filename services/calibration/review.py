@@ -83,8 +83,13 @@ def step_of(key: str, measured: Measured) -> str:
 
 def steps_in(calibration: Calibration) -> list[str]:
     sized = {step_of(key, measured) for key, measured in calibration.cavity.items()}
-    whole = {"thru": calibration.thru, "screw": calibration.screws, "empty": calibration.empty}
-    order = ("thru", "cavity", "screw", "empty", "walls", "hole")
+    whole = {
+        "thru": calibration.thru,
+        "screw": calibration.screws,
+        "empty": calibration.empty,
+        "field": calibration.field,
+    }
+    order = ("thru", "cavity", "screw", "empty", "field", "walls", "hole")
     return [step for step in order if step in sized or whole.get(step)]
 
 
@@ -105,6 +110,7 @@ def without_step(calibration: Calibration, step: str) -> Calibration:
         "cavity": {"screws": {}},
         "screw": {"screws": {}},
         "empty": {"empty": None},
+        "field": {"field": None},
         "walls": {"skin_depths": ()},
     }
     return calibration.model_copy(update={"cavity": sizes} | cleared.get(step, {}))

@@ -79,6 +79,11 @@ def _rows(stored: Calibration) -> list[str]:
     if empty := stored.empty:
         figures = f"loaded Q {empty.q_loaded:.0f}, {empty.insertion_loss_db:.2f} dB"
         rows.append(("empty", empty, f"{empty.f_hz / 1e6:.3f} MHz, {figures}"))
+    if field := stored.field:
+        current_a, top = field.rows[-1]
+        rows.append(
+            ("field", field, f"{len(field.rows)} rows, up to {top:.0f} A/cm at {current_a:g} A")
+        )
     return [
         f"  {step:<7}{taken.time:%Y-%m-%d}, due {taken.due:%Y-%m-%d}  {words}"
         for step, taken, words in rows
