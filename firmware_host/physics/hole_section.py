@@ -94,7 +94,7 @@ def _around(rod: Outline, offset: float, finest: float) -> tuple[Line, Array, Ar
     return line, np.interp(line.points, angles, corners), slopes
 
 
-class Section:
+class HoleSection:
     """∫∇u·∇v and ∫uv, each for the rod and for the air. The wall's unknowns come last."""
 
     def __init__(self, rod: Outline, offset: float) -> None:

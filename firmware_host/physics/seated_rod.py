@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.special import ive, kve
 
-from firmware_host.physics.hole_section import H_WAVES, Line, Outline, Section, graded
+from firmware_host.physics.hole_section import H_WAVES, HoleSection, Line, Outline, graded
 from firmware_host.physics.holed_mesh import Shape
 from firmware_host.physics.waves import Array, wavenumber_per_mm
 
@@ -115,7 +115,7 @@ class _Inside:
     """
 
     def __init__(
-        self, section: Section, wall_modes: Array, beta: Array, eps: float, cavity: _Cavity
+        self, section: HoleSection, wall_modes: Array, beta: Array, eps: float, cavity: _Cavity
     ) -> None:
         self._section, self._beta, self._count = section, beta[:, None, None], len(wall_modes)
         self._eps, self._cavity = eps, cavity
@@ -161,7 +161,7 @@ class _Inside:
         return float(in_rod), float(mu * np.sum(drive**2 / (H_WAVES[:, 1] ** 2 + beta**2)))
 
 
-def _susceptance(section: Section, eps: float, cavity: _Cavity) -> tuple[float, float]:
+def _susceptance(section: HoleSection, eps: float, cavity: _Cavity) -> tuple[float, float]:
     """What the cavity's uniform wave sees at the opening, and its derivative by ε′."""
     squares, wall_modes = eigh(section.wall_stiffness, section.wall_mass)
     m, count = np.sqrt(np.abs(squares)), len(squares)
@@ -195,7 +195,7 @@ def correction(
     unit_mm = shape.hole_radius_mm or 1.25 * -rod.gap(0, offset_mm)
     overhang = (shape.rod_length_mm - shape.length_mm) / 2 / unit_mm
     outline = Outline(rod.width / unit_mm, rod.height and rod.height / unit_mm)
-    section = Section(outline, offset_mm / unit_mm)
+    section = HoleSection(outline, offset_mm / unit_mm)
     cavity = _Cavity(
         shape.radius_mm / unit_mm,
         shape.length_mm / 2 / unit_mm,
@@ -205,7 +205,7 @@ def correction(
         air,
         min(section.finest, 0.01),
     )
-    centred = Section(Outline(2 * outline.equal_area_radius), 0)
+    centred = HoleSection(Outline(2 * outline.equal_area_radius), 0)
     wanted, centred_slope = _susceptance(centred, eps, cavity)
     true_eps, step = eps, math.inf
     while abs(step) > LINEAR_STEP * true_eps:

@@ -1,6 +1,6 @@
 """The split cylinder's real shape: the sheet fills the gap out to a wall at the flange's rim.
 
-Mode matching on the sheet's face, for the H₀₁ₚ modes with odd p.
+Mode matching on the sheet's face, for the H₀ₘₚ modes with odd p.
 """
 
 import math
@@ -40,6 +40,8 @@ class GappedCavity:
     thickness_mm: float
     flange_radius_mm: float
     air: float
+    m: int = 1
+    """The one radial family that it solves."""
 
     @property
     def walled(self) -> LayeredCavity:
@@ -48,11 +50,11 @@ class GappedCavity:
         return LayeredCavity(half, self.thickness_mm, half, self.air, self.radius_mm)
 
     def resonance(self, eps: float, m: int, p: int) -> Mode | None:
-        if m != 1 or p % 2 == 0:
+        if m != self.m or p % 2 == 0:
             return None
         start = wavenumber_per_mm(self.walled.resonance(eps, m, p).f_hz)
-        k = newton(lambda k: self._imbalance(k, eps), start, x1=0.9999 * start, tol=1e-14)
-        return self._mode(float(k), eps)
+        k = newton(lambda k: self._imbalance(k, eps, m), start, x1=0.9999 * start, tol=1e-14)
+        return self._mode(float(k), eps, m)
 
     def invert(self, f_hz: float, m: int, p: int) -> Mode | None:
         walled, k = self.walled.invert(f_hz, m, p), wavenumber_per_mm(f_hz)
@@ -61,14 +63,16 @@ class GappedCavity:
             return None
         start = walled.eps_real
         eps, outcome = newton(
-            lambda eps: self._imbalance(k, eps),
+            lambda eps: self._imbalance(k, eps, m),
             start,
             x1=0.98 * start,
             tol=1e-11,
             full_output=True,
             disp=False,
         )
-        return self._mode(k, float(eps)) if outcome.converged and 0 < eps < 1.01 * start else None
+        return (
+            self._mode(k, float(eps), m) if outcome.converged and 0 < eps < 1.01 * start else None
+        )
 
     def branches(self, eps: Array, top_hz: float) -> Branches:
         return self.walled.branches(eps, top_hz)
@@ -83,17 +87,18 @@ class GappedCavity:
         overlaps = _overlaps(rim_mm / self.radius_mm)
         return np.asarray((overlaps.T * sheet) @ overlaps + np.diag(cylinder))
 
-    def _face_field(self, k: float, eps: float) -> tuple[float, Array]:
+    def _face_field(self, k: float, eps: float, m: int) -> tuple[float, Array]:
         matrix = self._matrix(k, eps)
-        field = np.append(1.0, np.linalg.solve(matrix[1:, 1:], -matrix[1:, 0]))
-        return float(matrix[0] @ field), field
+        own, others = matrix[m - 1], np.arange(CYLINDER_MODES) != m - 1
+        field = np.insert(np.linalg.solve(matrix[others][:, others], -own[others]), m - 1, 1.0)
+        return float(own @ field), field
 
-    def _imbalance(self, k: float, eps: float) -> float:
-        return self._face_field(k, eps)[0]
+    def _imbalance(self, k: float, eps: float, m: int) -> float:
+        return self._face_field(k, eps, m)[0]
 
-    def _mode(self, k: float, eps: float) -> Mode:
+    def _mode(self, k: float, eps: float, m: int) -> Mode:
         """Energies and wall losses are slopes of the stationary form (Wheeler's rule)."""
-        form, field = self._face_field(k, eps)
+        form, field = self._face_field(k, eps, m)
 
         def fall(cavity: "GappedCavity", k: float = k, eps: float = eps) -> float:
             return (form - float(field @ cavity._matrix(k, eps) @ field)) / STEP

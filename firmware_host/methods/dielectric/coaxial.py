@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from firmware_host.methods.core.quantities import Length
-from firmware_host.methods.core.readings import Values
+from firmware_host.methods.core.readings import Inputs, Values
 from firmware_host.methods.core.scope import Scope
 from firmware_host.methods.core.standard import GOST_27496_2
 from firmware_host.methods.laboratory.evaluation import (
@@ -15,10 +15,13 @@ from firmware_host.methods.laboratory.evaluation import (
     Disc,
     Geometry,
     PistonCavity,
+    Tolerance,
 )
 from firmware_host.methods.laboratory.plane_wave import draw_line, half_wave_design, plane_wave
 from firmware_host.methods.laboratory.procedure import Handling
 from firmware_host.methods.laboratory.tuning import AxisUse
+from firmware_host.physics.uncertainty import rectangular
+from firmware_host.physics.waves import Mode
 
 LIQUID_VOLUME_U = 0.005
 
@@ -34,12 +37,17 @@ class CoaxialLine(Cylinder, PistonCavity):
         return self
 
 
+class Ring(Disc):
+    clearance_mm: Tolerance = 0.005
+    """The most air between the ring and either conductor (GOST 27496.2 A2)."""
+
+
 class CoaxialReadings(DielectricReadings):
     scope = Scope((1, 7), (1, 1000), (0, 0.05))
-    standard, roots_repeat = GOST_27496_2, True
+    standard, roots_repeat, lift_share = GOST_27496_2, True, 1.0
 
     cavity: CoaxialLine
-    sample: Disc
+    sample: Ring
 
     @model_validator(mode="before")
     @classmethod
@@ -53,7 +61,8 @@ class CoaxialReadings(DielectricReadings):
             return table
         depth_mm = 4000 * volume_ml / (math.pi * (line.diameter_mm**2 - line.inner_diameter_mm**2))
         depth = {"thickness_mm": depth_mm, "thickness_u_mm": LIQUID_VOLUME_U * abs(depth_mm)}
-        return folded | {"sample": depth | sample}
+        wetting = {"clearance_mm": 0, "form_tolerance_mm": 0}
+        return folded | {"sample": depth | wetting | sample}
 
     @classmethod
     def geometry(cls, cavity: CoaxialLine, values: Values) -> Geometry:
@@ -68,6 +77,15 @@ class CoaxialReadings(DielectricReadings):
     @classmethod
     def design(cls, eps: float, f_hz: float) -> dict[str, Any]:
         return half_wave_design(eps, f_hz, 3, diameter_mm=16.0, inner_diameter_mm=6.95)
+
+    def flaw_inputs(self, values: Values, mode: Mode) -> Inputs:
+        return {"sample.clearance_mm": (0.0, rectangular(self.sample.clearance_mm))}
+
+    def with_flaws(self, values: Values, eps: float, tan_delta: float) -> tuple[float, float]:
+        """The field crosses both films of air, which lie in series with the ring."""
+        inner, outer = self.cavity.inner_diameter_mm / 2, self.cavity.diameter_mm / 2
+        share = values["sample.clearance_mm"] * (1 / inner + 1 / outer) / math.log(outer / inner)
+        return eps * (1 + share * (eps - 1)), tan_delta * (1 + share * eps)
 
 
 TURN = "Turn the ring over and press it onto the closed end, or fill the cell afresh"

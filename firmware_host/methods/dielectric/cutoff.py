@@ -10,7 +10,7 @@ from firmware_host.methods.core.scope import Scope, range_flags
 from firmware_host.methods.laboratory.cylinder import (
     H0_STEPS,
     SPLIT_CAVITIES,
-    air_beside_mm,
+    air_around_mm,
     draw_h0,
     trimmed_cylinder,
 )
@@ -44,7 +44,7 @@ class CutoffReadings(DielectricReadings):
         # The empty reading is at the length that the plunger had, whatever the gauge's error.
         risen_mm = values.get("plunger_rise_mm", thickness_mm)
         radius_mm, bare = trimmed_cylinder(values, 2 * half_mm + risen_mm, 1, 1)
-        far_mm = air_beside_mm(half_mm + risen_mm, values)
+        _, far_mm = air_around_mm(half_mm + risen_mm, values)
         layers = LayeredCavity(half_mm, thickness_mm, far_mm, values["air_permittivity"], radius_mm)
         cutoff_hz = frequency_hz(layers.cutoff_per_mm(cavity.m) / math.sqrt(layers.air))
         if values.get("loaded.f_hz", 0) >= cutoff_hz:

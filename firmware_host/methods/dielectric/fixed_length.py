@@ -9,7 +9,7 @@ from firmware_host.methods.core.scope import Scope
 from firmware_host.methods.laboratory.cylinder import (
     H0_STEPS,
     PISTON_CAVITIES,
-    air_beside_mm,
+    air_around_mm,
     draw_h0,
     trimmed_cylinder,
 )
@@ -33,7 +33,7 @@ class PistonCylinder(Cylinder, PistonCavity):
 
 class FixedLengthReadings(DielectricReadings):
     scope = Scope((6, 20), (1.2, 200), (5e-5, 1e-2), ((10, 1), (60, 1.5), (100, 2), (200, 3)), 3e-5)
-    roots_repeat = True
+    roots_repeat, lift_share = True, 1.0
 
     cavity: PistonCylinder
     sample: Disc
@@ -42,9 +42,10 @@ class FixedLengthReadings(DielectricReadings):
     def geometry(cls, cavity: Cylinder, values: Values) -> Geometry:
         length_mm, air = values["cavity.length_mm"], values["air_permittivity"]
         radius_mm, bare = trimmed_cylinder(values, length_mm, cavity.m, cavity.p)
-        far_mm = air_beside_mm(length_mm, values)
+        lift_mm, far_mm = air_around_mm(length_mm, values)
         return replace(
-            bare, resonator=LayeredCavity(0, values["sample.thickness_mm"], far_mm, air, radius_mm)
+            bare,
+            resonator=LayeredCavity(lift_mm, values["sample.thickness_mm"], far_mm, air, radius_mm),
         )
 
     @classmethod

@@ -50,6 +50,8 @@ class TallReading(Reading):
 
 class PlatesReadings(DielectricReadings):
     scope = Scope((1, 20), (2, 500), (1e-5, 5e-3), ((500, 0.5),), 1e-5)
+    # A puck with a wedge holds the upper plate off by half of it, on average.
+    lift_share = 0.5
     no_root = "The plates hold a mode only while they are under p half-waves apart: check p and f"
 
     cavity: PlatePair = Field(default_factory=PlatePair)
@@ -60,7 +62,9 @@ class PlatesReadings(DielectricReadings):
     @classmethod
     def geometry(cls, cavity: PlatePair, values: Values) -> Geometry:
         radius_mm, air = values["sample.diameter_mm"] / 2, values["air_permittivity"]
-        return Geometry(Plates(radius_mm, values["sample.length_mm"], air), None)
+        # The field is zero at the plates, so air there counts as more of the sample's height.
+        height_mm = values["sample.length_mm"] + values.get("sample.lift_mm", 0.0)
+        return Geometry(Plates(radius_mm, height_mm, air), None)
 
     @classmethod
     def design(cls, eps: float, f_hz: float) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from firmware_host.methods.laboratory.cylinder import (
 )
 from firmware_host.methods.laboratory.evaluation import Cylinder, DielectricReadings, Disc, Geometry
 from firmware_host.methods.laboratory.procedure import Handling
+from firmware_host.physics.layers import radius_from_empty_mm
 from firmware_host.physics.split_gap import GappedCavity
 from firmware_host.physics.waves import C_MM_PER_S, Mode
 
@@ -25,7 +26,7 @@ MAX_SHARE_CHANGE = 0.1
 
 
 class SplitCylinder(Cylinder):
-    m: Literal[1] = 1
+    m: Literal[1, 2] = 1
     flange_diameter_mm: Length | None = None
 
     @model_validator(mode="after")
@@ -37,9 +38,18 @@ class SplitCylinder(Cylinder):
         return self
 
 
+def _empty_m(cavity: SplitCylinder, values: Values) -> int:
+    """With m = 2 the empty reading may be of H₀₂ₚ, or of H₀₁ₚ as a station takes it."""
+    sizes = cavity.length_mm, cavity.m, cavity.p, values["air_permittivity"]
+    radius_mm = radius_from_empty_mm(values.get("empty.f_hz", 0.0), *sizes)
+    return cavity.m if radius_mm < 1.35 * cavity.diameter_mm / 2 else 1
+
+
 class SplitReadings(DielectricReadings):
     scope = Scope((4, 20), (1.2, 20), (3e-5, 1e-2), ((10, 1), (20, 1.5)), 2e-5)
-    no_root = "Check p and the sizes. A sheet lowers the frequency, and must be thinner than λ/2"
+    # Clamped, a bowed sheet still holds the halves apart.
+    lift_share = 1.0
+    no_root = "Check m, p and the sizes. A sheet lowers the frequency, and must be thinner than λ/2"
 
     cavity: SplitCylinder
     sample: Disc
@@ -47,10 +57,11 @@ class SplitReadings(DielectricReadings):
     @classmethod
     def geometry(cls, cavity: SplitCylinder, values: Values) -> Geometry:
         length_mm, air = values["cavity.length_mm"], values["air_permittivity"]
-        radius_mm, bare = trimmed_cylinder(values, length_mm, 1, cavity.p)
+        radius_mm, bare = trimmed_cylinder(values, length_mm, _empty_m(cavity, values), cavity.p)
+        half_mm = (length_mm + values.get("sample.lift_mm", 0.0)) / 2
         flange_radius_mm = (cavity.flange_diameter_mm or 0) / 2
         real = GappedCavity(
-            radius_mm, length_mm / 2, values["sample.thickness_mm"], flange_radius_mm, air
+            radius_mm, half_mm, values["sample.thickness_mm"], flange_radius_mm, air
         )
         return replace(bare, resonator=real if flange_radius_mm > radius_mm else real.walled)
 
@@ -82,10 +93,10 @@ class SplitReadings(DielectricReadings):
         if not isinstance(resonator, GappedCavity):
             flags.append("without cavity.flange_diameter_mm, ε′ reads about 1 % high")
             return flags, {"eps_real_standard": mode.eps_real}
-        walled = resonator.walled.invert(mode.f_hz, 1, self.cavity.p)
+        walled = resonator.walled.invert(mode.f_hz, self.cavity.m, self.cavity.p)
         if walled and abs(mode.electric_share / walled.electric_share - 1) > MAX_SHARE_CHANGE:
             flags.append(
-                "the mode mixes with an H₀₂ mode of the sheet: take another p or thickness"
+                "the mode mixes with another H₀ mode of the sheet: take another p or thickness"
             )
         return flags, {"eps_real_standard": walled.eps_real if walled else None}
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from firmware_host.errors import BadInput
-from firmware_host.methods.core.readings import Values
+from firmware_host.methods.core.readings import Inputs, Values
 from firmware_host.methods.core.scope import Scope, range_flags
 from firmware_host.methods.laboratory.cylinder import (
     H0_STEPS,
@@ -18,9 +18,11 @@ from firmware_host.methods.laboratory.evaluation import (
     Cylinder,
     DielectricReadings,
     Geometry,
+    Tolerance,
 )
 from firmware_host.methods.laboratory.procedure import Handling
 from firmware_host.physics.te_rod import TeRodCavity
+from firmware_host.physics.uncertainty import rectangular
 from firmware_host.physics.waves import Mode
 
 
@@ -28,12 +30,17 @@ class RodCylinder(Cylinder):
     m: Literal[1] = 1
 
 
+class StandingRod(AxialRod):
+    off_axis_mm: Tolerance = 0.1
+    """The most that it may stand beside the axis."""
+
+
 class TeRodReadings(DielectricReadings):
     scope = Scope((7, 15), (1.2, 20), (3e-5, 1e-2), ((20, 1),), 3e-5)
     no_root = "A rod lowers the frequency: check p, and that `empty` and `loaded` are not swapped"
 
     cavity: RodCylinder
-    sample: AxialRod
+    sample: StandingRod
 
     @classmethod
     def check_sizes(cls, cavity: Cylinder, sample: AxialRod) -> None:
@@ -58,6 +65,14 @@ class TeRodReadings(DielectricReadings):
             "sample": {"diameter_mm": rod_mm},
             "modes": [(1, p) for p in range(1, 5)],
         }
+
+    def flaw_inputs(self, values: Values, mode: Mode) -> Inputs:
+        """The field rises from the axis, so a rod beside it also lies in a uniform cross field."""
+        eps, ratio = mode.eps_real, 2 * self.sample.off_axis_mm / self.sample.diameter_mm
+        return {"sample.off_axis": (1.0, rectangular(4 * ratio**2 * (eps - 1) / (eps + 1) / eps))}
+
+    def with_flaws(self, values: Values, eps: float, tan_delta: float) -> tuple[float, float]:
+        return eps * values["sample.off_axis"], tan_delta
 
     def remarks(self, values: Values, mode: Mode) -> tuple[list[str], dict[str, float | None]]:
         return range_flags("the rod's diameter", self.sample.diameter_mm, 3, 13, " mm"), {}

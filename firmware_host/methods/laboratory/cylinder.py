@@ -38,12 +38,13 @@ def trimmed_cylinder(values: Values, length_mm: float, m: int, p: int) -> tuple[
     )
 
 
-def air_beside_mm(length_mm: float, values: Values) -> float:
-    """The air that the piston and the sample leave of a length."""
+def air_around_mm(length_mm: float, values: Values) -> tuple[float, float]:
+    """The air that the piston and the sample leave of a length: under the sample, and over it."""
     air_mm = length_mm - values.get("loaded.shift_mm", 0.0) - values["sample.thickness_mm"]
     if air_mm < 0:
         raise BadInput(
             "The sample is thicker than the cavity that the piston leaves",
             "Check sample.thickness_mm, cavity.length_mm and loaded.shift_mm",
         )
-    return air_mm
+    lift_mm = values.get("sample.lift_mm", 0.0)
+    return lift_mm, air_mm - lift_mm

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from firmware_host.errors import BadInput
+from firmware_host.methods.core.points import SizedSample
 from firmware_host.methods.core.quantities import FIVE_MICRONS_U_MM, Length, LengthU, PercentU
 from firmware_host.methods.core.readings import (
     Cavity,
@@ -21,6 +22,7 @@ from firmware_host.methods.core.readings import (
 from firmware_host.methods.core.scope import Scope, trim_flags
 from firmware_host.methods.core.standard import GOST_R_8_623, Standard
 from firmware_host.physics.loss import loss_tangent
+from firmware_host.physics.uncertainty import rectangular
 from firmware_host.physics.waves import Mode, Resonator
 from firmware_host.schema import Strict
 
@@ -34,6 +36,9 @@ MAX_EXTRA_HALF_WAVES = 60
 # GOST R 8.623 §7 to §12.
 MAX_U = {"f_u_hz": 10e3, "q_u_percent": 5.0, "shift_u_mm": 0.005}
 MAX_SIZE_U_MM = 0.005
+# Twenty seatings of one PTFE sheet in a real split cylinder scattered by this much in ε′.
+SEATING_SCATTER_PERCENT = 0.06
+Tolerance = Annotated[float, Field(ge=0, le=1)]
 
 
 def size_inputs(name: str, part: Strict) -> Inputs:
@@ -74,7 +79,7 @@ class Cylinder(LabCavity):
     length_u_mm: LengthU = FIVE_MICRONS_U_MM
 
 
-class Specimen(Strict):
+class Specimen(SizedSample):
     size_key: ClassVar[str]
     """The size that a station's gauge reads."""
     eps_guess: float | None = Field(None, ge=1, le=HIGHEST_EPS)
@@ -83,6 +88,10 @@ class Specimen(Strict):
     mode_between_ghz: tuple[float, float] | None = None
     """Pins the mode: a station takes the one peak in this range, whatever the others say."""
     repeats: int | None = Field(None, ge=1, le=20)
+    gauge_points: int = Field(1, ge=1, le=20)
+    """At how many points a station's gauge reads the size."""
+    form_tolerance_mm: Tolerance = 0.02
+    """How far it may be from flat and parallel, or from a cylinder (GOST R 8.623 annex В.1)."""
 
     @model_validator(mode="after")
     def _pin_rises(self) -> Self:
@@ -92,6 +101,30 @@ class Specimen(Strict):
 
     def other_inputs(self) -> Inputs:
         return {}
+
+    def form_inputs(self, lift_share: float) -> Inputs:
+        """A crowned sample is a quarter of its crown thinner where the field is than in the middle.
+
+        Several points measure that instead. A bowed one also lies on air.
+        """
+        unseen_mm = 0 if self.size_key in self.scattered() else self.form_tolerance_mm / 4
+        return {
+            "sample.form_mm": (0.0, rectangular(unseen_mm)),
+            "sample.lift_mm": (0.0, rectangular(lift_share * self.form_tolerance_mm)),
+        }
+
+    def form_flags(self) -> list[str]:
+        return [
+            f"the points of sample.{key} differ by {spread_mm:.3f} mm, more than its form tolerance"
+            for key, points in self.scattered().items()
+            if (spread_mm := max(points) - min(points)) > self.form_tolerance_mm + 1e-9
+        ]
+
+
+def seating_inputs(readings: Readings) -> Inputs:
+    """A sample that was seated once cannot show its scatter, unless the bench's is known."""
+    is_known = readings.cavity.repeatability_percent or len(readings.repeats) > 1
+    return {} if is_known else {"repeatability": (1.0, SEATING_SCATTER_PERCENT / 100)}
 
 
 def sample_inputs(sample: Specimen) -> Inputs:
@@ -128,6 +161,8 @@ class DielectricReadings(Readings):
     standard: ClassVar[Standard] = GOST_R_8_623
     roots_repeat: ClassVar[bool] = False
     """Whether the readings fit a sample of any number of half-waves."""
+    lift_share: ClassVar[float] = 0.0
+    """The share of the form tolerance that can be air between the sample and its support."""
     no_root: ClassVar[str] = "Check the mode's indices, the sizes, and that the sample was in"
 
     cavity: LabCavity
@@ -148,7 +183,15 @@ class DielectricReadings(Readings):
 
     def inputs(self) -> Inputs:
         sizes = size_inputs("cavity", self.cavity) | sample_inputs(self.sample)
-        return sizes | self.common_inputs()
+        form = self.sample.form_inputs(self.lift_share)
+        return sizes | form | self.common_inputs() | seating_inputs(self)
+
+    def flaw_inputs(self, values: Values, mode: Mode) -> Inputs:
+        """What else the model takes as perfect, and a real sample or fixture is not."""
+        return {}
+
+    def with_flaws(self, values: Values, eps: float, tan_delta: float) -> tuple[float, float]:
+        return eps, tan_delta
 
     def skin_depth_mm(self, values: Values, geometry: Geometry) -> float:
         empty = geometry.empty if self.empty else None
@@ -172,8 +215,11 @@ class DielectricReadings(Readings):
         if root is None:
             raise self._unsolvable()
         p, mode, doubts = root
+        inputs |= self.flaw_inputs(values, mode)
+        values, size = values_of(inputs), f"sample.{self.sample.size_key}"
 
         def model(values: Values) -> tuple[float, float]:
+            values = {**values, size: values[size] + values["sample.form_mm"]}
             geometry = self.geometry(self.cavity, values)
             mode = geometry.resonator.invert(values["loaded.f_hz"], self.cavity.m, p)
             if mode is None:
@@ -181,14 +227,18 @@ class DielectricReadings(Readings):
             q = q_unloaded_of(values, "loaded", mode, geometry.empty)
             tan_delta = loss_tangent(mode, q, self.skin_depth_mm(values, geometry), 0.0)
             in_tube = mode.holder_share * values.get("sample.tube_tan_delta", 0.0)
-            return mode.eps_real * values[
-                "repeatability"
-            ], tan_delta - in_tube / mode.electric_share
+            eps = mode.eps_real * values["repeatability"]
+            return self.with_flaws(values, eps, tan_delta - in_tube / mode.electric_share)
 
-        budget = self.budget(model, inputs)
+        budget = self.sample.with_points(self.budget(model, inputs), model, values)
         remarks, extras = self.remarks(values, mode)
-        flags += [*doubts, *remarks, *self.scope.flags(mode.f_hz, budget)]
-        flags += self._condition_flags(inputs) if self.standard is GOST_R_8_623 else []
+        flags += [
+            *doubts,
+            *remarks,
+            *self.sample.form_flags(),
+            *self.scope.flags(mode.f_hz, budget),
+        ]
+        flags += self._condition_flags() if self.standard is GOST_R_8_623 else []
         return Evaluation(budget, tuple(flags), extras, is_ambiguous=bool(doubts))
 
     def _unsolvable(self) -> BadInput:
@@ -196,7 +246,7 @@ class DielectricReadings(Readings):
             f"No sample of this size resonates at {self.loaded.f_hz / 1e9:.6g} GHz", self.no_root
         )
 
-    def _condition_flags(self, inputs: Inputs) -> list[str]:
+    def _condition_flags(self) -> list[str]:
         flags, least, lowest_db = [], self.standard.min_repeats, self.standard.insertion_loss_db[0]
         if 0 < len(self.repeats) < least:
             flags.append(f"it is the mean of fewer than {least} measurements")
@@ -212,8 +262,8 @@ class DielectricReadings(Readings):
             ]
         return flags + [
             f"the uncertainty of {name} exceeds the standard's {MAX_SIZE_U_MM:g} mm"
-            for name, (_, u) in inputs.items()
-            if name.startswith("sample.") and name.endswith("_mm") and u > MAX_SIZE_U_MM
+            for name, (_, u) in size_inputs("sample", self.sample).items()
+            if u > MAX_SIZE_U_MM
         ]
 
 

@@ -1,6 +1,7 @@
 """A sample that is sized, placed and turned by hand."""
 
 from collections.abc import Callable
+from statistics import fmean
 from typing import Any
 
 from firmware_host.errors import BadInput
@@ -40,10 +41,18 @@ def take_in(
         if must_be_placed:
             rig.ask(f"Put the sample under the gauge, to read its {key.removesuffix('_mm')}")
         nominal_mm = getattr(sample, key)
-        size_mm = gauged_mm(rig.gauge, nominal_mm, PLAUSIBLE_SIZE_SHARE * nominal_mm)
+        points: list[float] = []
+        for number in range(1, sample.gauge_points + 1):
+            if points:
+                rig.ask(f"Bring another point under the gauge ({number} of {sample.gauge_points})")
+            points.append(gauged_mm(rig.gauge, nominal_mm, PLAUSIBLE_SIZE_SHARE * nominal_mm))
         u_key = key.removesuffix("_mm") + "_u_mm"
-        sample = sample.model_copy(update={key: size_mm, u_key: rig.gauge.u_mm})
+        sample = sample.model_copy(update={key: fmean(points), u_key: rig.gauge.u_mm})
+        if len(points) > 1:
+            sample = sample.model_copy(update={"points": sample.scattered() | {key: tuple(points)}})
+    earlier = sample.scattered()
     sample = sample.model_copy(update=typed)
+    sample = sample.model_copy(update={"points": earlier | sample.scattered() or None})
     evidence.summary.thickness_mm = getattr(sample, "thickness_mm", None)
     evidence.summary.diameter_mm = getattr(sample, "diameter_mm", None)
     evidence.summary.length_mm = getattr(sample, "length_mm", None)

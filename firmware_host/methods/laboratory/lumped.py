@@ -21,9 +21,17 @@ from firmware_host.methods.core.readings import (
     Readings,
     Values,
     q_unloaded_of,
+    values_of,
 )
 from firmware_host.methods.core.scope import Scope
-from firmware_host.methods.laboratory.evaluation import Disc, PistonCavity, size_inputs
+from firmware_host.methods.laboratory.evaluation import (
+    Disc,
+    PistonCavity,
+    seating_inputs,
+    size_inputs,
+)
+from firmware_host.physics.uncertainty import rectangular
+from firmware_host.physics.waves import wavenumber_per_mm
 
 EPS0_PF_PER_MM = 8.8541878128e-3
 SCOPE = Scope((0.1, 1), (1, 10), (0, 0.05))
@@ -106,7 +114,24 @@ class ReentrantReadings(Readings):
             )
             if reading.gap_mm:
                 inputs[f"{name}.gap_mm"] = (reading.gap_mm, reading.gap_u_mm)
-        return inputs
+        # Electrodes that touch a disc with a wedge leave half of it as air.
+        is_touching = (self.loaded.gap_mm or 0) <= self.sample.thickness_mm
+        return inputs | self.sample.form_inputs(0.5 * is_touching) | seating_inputs(self)
+
+    def _flaw_inputs(self, eps: float) -> Inputs:
+        """A lumped capacitor leaves out the field at the disc's rim, and the wave across it."""
+        t, radius_mm = self.sample.thickness_mm, self.sample.diameter_mm / 2
+        air_mm, rim_pf = (self.loaded.gap_mm or t) - t, 0.0
+        if air_mm > 0:
+            # The potential on the disc's face, against that beside it at the same height.
+            step = t / (t + air_mm) - t / (t + eps * air_mm)
+            crowding = 0.7 + 0.4 * math.log(1 + t / air_mm)
+            rim_pf = 2 * math.pi * radius_mm * EPS0_PF_PER_MM * crowding * step**2
+        wave = (wavenumber_per_mm(self.loaded.f_hz) * radius_mm) ** 2 * abs(eps - 1) / 8
+        return {
+            "sample.rim_pf": (0.0, rectangular(rim_pf)),
+            "radial_wave": (1.0, rectangular(wave)),
+        }
 
     def _model(self, values: Values) -> tuple[float, float]:
         def micrometer_pf(name: str, reading: GapReading) -> float:
@@ -118,15 +143,16 @@ class ReentrantReadings(Readings):
             )
             return tabled + values[f"{name}.capacitance_pf"]
 
-        t, total_pf = values["sample.thickness_mm"], values["total_capacitance_pf"]
-        gap = values.get("loaded.gap_mm", t)
+        t = values["sample.thickness_mm"] + values["sample.form_mm"]
+        total_pf = values["total_capacitance_pf"]
+        gap = values.get("loaded.gap_mm", t) + values["sample.lift_mm"]
         air_pf = EPS0_PF_PER_MM * math.pi * values["sample.diameter_mm"] ** 2 / (4 * gap)
         # A motor lands near the loaded frequency, never on it.
         detuned_pf = total_pf * ((values["empty.f_hz"] / values["loaded.f_hz"]) ** 2 - 1)
         added_pf = (
             micrometer_pf("empty", self.empty) + detuned_pf - micrometer_pf("loaded", self.loaded)
         )
-        sample_pf = added_pf + air_pf
+        sample_pf = added_pf + air_pf - values.get("sample.rim_pf", 0.0)
         if added_pf <= 0 or gap * (air_pf / sample_pf - 1) + t <= 0:
             raise BadInput(
                 f"No disc of this size adds {added_pf:.4g} pF in a gap of {gap:g} mm",
@@ -134,9 +160,8 @@ class ReentrantReadings(Readings):
             )
         eps = t / (gap * (air_pf / sample_pf - 1) + t)
         loss = 1 / q_unloaded_of(values, "loaded") - 1 / q_unloaded_of(values, "empty")
-        return eps * values["repeatability"], (
-            1 + eps * (gap - t) / t
-        ) * total_pf / sample_pf * loss
+        tan_delta = (1 + eps * (gap - t) / t) * total_pf / sample_pf * loss
+        return eps * values["repeatability"] * values.get("radial_wave", 1.0), tan_delta
 
     def evaluate(self) -> Evaluation:
         if (self.loaded.gap_mm or math.inf) < self.sample.thickness_mm - 0.005:
@@ -145,5 +170,10 @@ class ReentrantReadings(Readings):
             raise BadInput(
                 "The two frequencies differ", "Tune the empty cavity back to the loaded one"
             )
-        budget = self.budget(self._model, self._inputs())
-        return Evaluation(budget, tuple(SCOPE.flags(self.loaded.f_hz, budget)))
+        inputs = self._inputs()
+        inputs |= self._flaw_inputs(self._model(values_of(inputs))[0])
+        budget = self.budget(self._model, inputs)
+        budget = self.sample.with_points(budget, self._model, values_of(inputs))
+        return Evaluation(
+            budget, (*self.sample.form_flags(), *SCOPE.flags(self.loaded.f_hz, budget))
+        )

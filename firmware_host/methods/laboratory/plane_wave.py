@@ -5,7 +5,7 @@ from typing import Any
 
 from firmware_host.methods.core.readings import Values
 from firmware_host.methods.core.scope import trim_flags
-from firmware_host.methods.laboratory.cylinder import air_beside_mm
+from firmware_host.methods.laboratory.cylinder import air_around_mm
 from firmware_host.methods.laboratory.evaluation import (
     Geometry,
     PistonCavity,
@@ -23,8 +23,8 @@ def plane_wave(cavity: PistonCavity, values: Values, **line: float) -> Geometry:
         drawn_mm = length_mm
         length_mm = shift_mm + cavity.p * C_MM_PER_S / (2 * values["empty.f_hz"] * math.sqrt(air))
         trim_flags("length", drawn_mm, length_mm)
-    far_mm = air_beside_mm(length_mm, values)
-    layers = LayeredCavity(0, values["sample.thickness_mm"], far_mm, air, **line)
+    lift_mm, far_mm = air_around_mm(length_mm, values)
+    layers = LayeredCavity(lift_mm, values["sample.thickness_mm"], far_mm, air, **line)
     bare = LayeredCavity(0, length_mm - shift_mm, 0, air, **line)
     return Geometry(
         layers, bare.emptied(length_mm - shift_mm, 1, cavity.p), ("length", length_mm), bare

@@ -35,7 +35,9 @@ def unloaded_q(x, name):
 
 def sample_on_an_end_wall(x, table, eps_start):
     """tan(βt)/β + tan(hL)/h = 0, with the losses from the integrals of the two sine waves."""
-    air, p, t = x["air_permittivity"], table["cavity"]["p"], x["sample.thickness_mm"]
+    air, p = x["air_permittivity"], table["cavity"]["p"]
+    # The field is zero on the wall, so to first order air under the disc acts as more disc.
+    t = x["sample.thickness_mm"] + x["sample.form_mm"] + x["sample.lift_mm"]
     k_empty, k = (2 * math.pi * x[f"{name}.f_hz"] / C_MM_PER_S for name in ("empty", "loaded"))
     empty_shift, loaded_shift = (x.get(key, 0) for key in SHIFT_KEYS)
     if table["method"].startswith("fixed"):
@@ -70,10 +72,12 @@ def sample_on_an_end_wall(x, table, eps_start):
 
 
 def disc_in_a_capacitor(x, _table, _eps_start):
-    t, gap, total = x["sample.thickness_mm"], x["loaded.gap_mm"], x["total_capacitance_pf"]
+    t, total = x["sample.thickness_mm"] + x["sample.form_mm"], x["total_capacitance_pf"]
+    gap = x["loaded.gap_mm"] + x.get("sample.lift_mm", 0)
     area_pf_mm = EPS0_PF_PER_MM * math.pi * x["sample.diameter_mm"] ** 2 / 4
     detuned = total * ((x["empty.f_hz"] / x["loaded.f_hz"]) ** 2 - 1)
     series = x["empty.capacitance_pf"] + detuned - x["loaded.capacitance_pf"] + area_pf_mm / gap
+    series -= x.get("sample.rim_pf", 0)
     disc = 1 / (1 / series - (gap - t) / area_pf_mm)
     loss = 1 / unloaded_q(x, "loaded") - 1 / unloaded_q(x, "empty")
     return disc * t / area_pf_mm, loss * total * disc / series**2
@@ -89,7 +93,11 @@ def as_a_station_reads(table):
 
 @pytest.mark.parametrize(
     "name",
-    [name for name in CASES if name.startswith(("fixed-", "optical-", "reentrant-"))],
+    [
+        name
+        for name in CASES
+        if name.startswith(("fixed-", "optical-", "reentrant-")) and "beam" not in name
+    ],
 )
 def test_every_term_agrees_with_gtc(name):
     table = as_a_station_reads(CASES[name])
@@ -99,7 +107,8 @@ def test_every_term_agrees_with_gtc(name):
     x = {term.name: GTC.ureal(term.value, term.u) for term in budget.terms}
     model = disc_in_a_capacitor if table["method"] == "reentrant" else sample_on_an_end_wall
     eps_real, tan_delta = model(x, table, budget.eps_real)
-    theirs = {"eps_real": eps_real * x.get("repeatability", 1), "tan_delta": tan_delta}
+    factor = math.prod(x.get(name, 1) for name in ("repeatability", "beam", "radial_wave"))
+    theirs = {"eps_real": eps_real * factor, "tan_delta": tan_delta + x.get("diffraction", 0)}
     for output, number in theirs.items():
         assert getattr(budget, output) == pytest.approx(number.x, rel=1e-6)
         for term in budget.terms:
@@ -140,8 +149,8 @@ def test_few_repeats_widen_the_interval_as_in_gtc(other_u):
 
 
 def split_with(u):
-    table = CASES["split-1"]
-    return parse_readings(table | {"sample": table["sample"] | {"thickness_u_mm": u}}, "test")
+    table, sample = CASES["split-1"], {"thickness_u_mm": u, "form_tolerance_mm": 0}
+    return parse_readings(table | {"sample": table["sample"] | sample}, "test")
 
 
 def test_a_bound_is_rectangular_and_a_number_is_normal():

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import j0
 
-from firmware_host.physics.hole_section import Outline, Section
+from firmware_host.physics.hole_section import HoleSection, Outline
 from firmware_host.physics.holed_mesh import Shape
 from firmware_host.physics.rod_cavity import solve_permittivity
 from firmware_host.physics.seated_rod import correction
@@ -21,7 +21,7 @@ AIR = 1.0006
 @given(st.floats(0.2, 1.9), st.none() | st.floats(0.1, 0.95), st.floats(0, 1))
 def test_no_element_folds_wherever_a_rod_lies(width, tallness, share):
     rod = Outline(width, tallness and tallness * math.sqrt(4 - width**2))
-    section = Section(rod, share * rod.offset_at_gap(1, 0))
+    section = HoleSection(rod, share * rod.offset_at_gap(1, 0))
     in_rod, in_air = 2 * section.mass.sum(axis=(1, 2)) / math.pi
     assert (in_rod, in_rod + in_air) == pytest.approx((rod.equal_area_radius**2, 1), rel=1e-4)
     assert section.stiffness.diagonal(axis1=1, axis2=2).min() >= 0
