@@ -14,6 +14,8 @@ test: .venv/.dev tests/peers/node_modules/.installed
 	@scripts/need mosquitto mosquitto
 	@scripts/need git git
 	@scripts/need systemd-analyze systemd
+	@scripts/need mbpoll mbpoll
+	@scripts/need pdftotext poppler-utils
 	@scripts/need chromedriver chromium chromium-driver fonts-dejavu-core
 	$(BIN)/pytest -n 2 $(ARGS)
 

@@ -1,6 +1,6 @@
 """What a sample is judged on. Limits, verdicts, statistics, results and pages follow this table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,15 +30,23 @@ class Estimate:
 
 EPS_REAL = Measurand("eps_real", "ε′", "", ".3f", ".3f", (1, 1000))
 TAN_DELTA = Measurand("tan_delta", "tan δ", "", ".2e", ".1e", (0, 1), has_lower_limit=False)
-MEASURANDS = (EPS_REAL, TAN_DELTA)
+EPS_IMAG = Measurand("eps_imag", "ε″", "", ".2e", ".1e", (0, 1000), has_lower_limit=False)
+SIZES = tuple(
+    Measurand(name, name, "mm", ".4f", ".4f", (0.001, 1000))
+    for name in ("diameter", "side", "thickness", "length")
+)
+HEADLINES = (EPS_REAL, TAN_DELTA)
+"""Those that every result has. They are printed first, and have statistics and charts."""
+ALL_MEASURANDS = (*HEADLINES, EPS_IMAG, *SIZES)
+MEASURANDS = HEADLINES
 
 Estimates = Mapping[Measurand, Estimate]
 
 
-def estimates_in(flat: Mapping[str, Any]) -> Estimates:
+def estimates_in(flat: Mapping[str, Any], among: Iterable[Measurand] = HEADLINES) -> Estimates:
     """Those that a flat result has a value for."""
     return {
         each: Estimate(flat[each.key()], flat[each.key("u95")])
-        for each in MEASURANDS
+        for each in among
         if flat.get(each.key("u95")) is not None
     }

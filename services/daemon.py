@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from firmware_host.clock import Clock
 from firmware_host.drivers.prompter import Prompter
 from firmware_host.errors import Fault
-from services.config.setup import Setup
+from services.config.setup import Setup, wiring_of
 from services.control.queue import CommandQueue
 from services.control.remote import serve_remote
 from services.control.server import control_socket
@@ -54,6 +54,7 @@ class Daemon:
     @contextmanager
     def running(self) -> Iterator[None]:
         station, setup = self.station, self.station.equipment.setup
+        wiring_of(setup.config, setup.path).save(setup.state_dir)
         with ExitStack() as stack:
             stack.enter_context(station.store)
             # With a damaged database the station still starts, holds, and can be reached.

@@ -51,6 +51,8 @@ class AxisSettings(Strict):
     clearance_mm: float = Field(0.3, ge=RELEASE_MM + 0.05, le=10)
     gauge: GaugeSettings | None = None
     gauge_reversed: bool = False
+    home_at_start: bool = True
+    """If false, the motor stays still after a start until a person lets it home."""
 
 
 class Axis:
@@ -71,8 +73,10 @@ class Axis:
         self._devices: dict[str, Any] = {}
         self._steps: int | None = None
         self._gauge_at_home_mm = 0.0
-        self._halt: tuple[str, str] | None = None
-        """A cause and a remedy. It keeps the motor still until a person resets it."""
+        self.halt: Fault | None = None
+        """It keeps the motor still until a person resets it."""
+        self._awaits_first_reset = not settings.home_at_start
+        self._confirm_was_low = False
         self.screw: Screw | None = None
         self.position_mm: float | None = None
         """None until the axis is homed, and again after any fault."""
@@ -98,16 +102,27 @@ class Axis:
     def notice_stop(self) -> bool:
         """The stop may cut the motor's power, so it also makes the position unknown."""
         if is_pressed := self._lasts(self._emergency_stop):
-            self._steps = self.position_mm = None
-            self._halt = (
+            self._confirm_was_low = False
+            self.halt = self._fault(
                 "was halted by the emergency stop",
-                "Release the stop, then hold `confirm` or run `cavityqc home`",
+                "Release the stop, then press `confirm` or run `cavityqc home`",
             )
         return is_pressed
 
+    @property
+    def awaits_reset(self) -> bool:
+        return self.halt is not None or self._awaits_first_reset
+
+    def notice_confirm(self, is_high: bool) -> None:
+        """Only a rise resets it, so that a line which is stuck high starts nothing."""
+        if not is_high:
+            self._confirm_was_low = True
+        elif self._confirm_was_low:
+            self.reset_stop()
+
     def reset_stop(self) -> None:
         """Releasing an emergency stop must not be enough to start the motor."""
-        self._halt = None
+        self.halt, self._awaits_first_reset, self._confirm_was_low = None, False, False
 
     def home(self) -> None:
         """Find the switch at speed, then again at a creep. Zero is where it lets go."""
@@ -163,6 +178,10 @@ class Axis:
         if abs(counted) * self._step_mm > 3 * HOME_REPEATS_MM + self._step_mm:
             raise self._lost_steps(counted * self._step_mm)
         self._steps, self.position_mm = counted, counted * self._step_mm
+
+    def probe(self) -> None:
+        """Raise if its gauge does not answer."""
+        self._read_gauge()
 
     def close(self) -> None:
         self._steps = self.position_mm = None
@@ -250,12 +269,17 @@ class Axis:
 
     def _require_no_halt(self, is_well_away_from_limit: bool) -> None:
         if not self.notice_stop() and is_well_away_from_limit and self._is("limit", True):
-            self._halt = (
+            self.halt = self._fault(
                 "is on its limit switch although it was sent towards home",
                 "Check `reversed` and the switch's wiring, then run `cavityqc home`",
             )
-        if self._halt:
-            raise self._fault(*self._halt)
+        if self.halt:
+            raise self.halt.with_traceback(None)
+        if self._awaits_first_reset:
+            raise self._fault(
+                "has not been homed since the daemon started",
+                "See that its way is clear, then press `confirm` or run `cavityqc home`",
+            )
 
     def _tripped(self, switch: str) -> bool:
         with gpio_faults():

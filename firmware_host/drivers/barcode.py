@@ -33,14 +33,19 @@ class BarcodeReader:
         self._partial = b""
         self._id_scan: tuple[str, float] | None = None
         self._lot_scan: str | None = None
+        self._polled_s: float | None = None
 
     def close(self) -> None:
         self._port.close()
 
     def poll(self, wait: bool = False) -> bool:
-        """Take in what has been scanned. Called often, so that each scan gets its time."""
+        """Take in what has been scanned. A scan counts as old as it can be: from the last poll."""
+        now_s = self._clock.monotonic_s()
+        earliest_s = now_s if self._polled_s is None else self._polled_s
         with self._port.opened() as port:
             received = port.read(max(port.in_waiting, int(wait)))
+        # More than was asked for may have been waiting, so only an empty port is up to date.
+        self._polled_s = earliest_s if received else now_s
         *lines, partial = re.split(rb"[\r\n]", self._partial + received)
         self._partial = partial[: MAX_CODE_LENGTH + 1]
         for line in filter(None, lines):
@@ -49,7 +54,7 @@ class BarcodeReader:
             if code.upper().startswith(prefix.upper()):
                 self._lot_scan = code[len(prefix) :].strip()
             else:
-                self._id_scan = code, self._clock.monotonic_s()
+                self._id_scan = code, earliest_s
         return bool(received)
 
     def forget_id(self) -> None:
@@ -72,7 +77,7 @@ class BarcodeReader:
         code, scanned_s = scan
         age_s = self._clock.monotonic_s() - scanned_s
         if age_s > self._settings.max_age_s:
-            raise self._refusal(f"The last scan is {age_s:.0f} s old")
+            raise self._refusal(f"The last scan may be {age_s:.0f} s old")
         plausible = code.isprintable() and len(code) <= MAX_CODE_LENGTH
         if not (plausible and re.fullmatch(self._settings.id_pattern, code)):
             raise self._refusal(f"The scan {code[:40]!a} does not match barcode.id_pattern")

@@ -1,7 +1,8 @@
-"""The bias magnet's SCPI supply: ramps, read-back, and the limits of GOST R 71432 §4.2.14."""
+"""The bias magnet's SCPI supply: ramps, the coil's heat, and GOST R 71432 §4.2.14's limits."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated
@@ -17,6 +18,12 @@ from firmware_host.schema import one_of
 
 MAX_POWER_W = 1000.0
 RAMP_STEP_S = 0.05
+COPPER_PER_K = 0.00393
+WATCH_S = 5.0
+# After a fault the coil stays off this long, so that the retries cannot heat it.
+REST_S = 20.0
+# The output opens only below this current. An inductance would drive more through an arc.
+DEAD_A, DECAY_S = 0.1, 30.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,9 @@ class MagnetSettings(ScpiSettings):
     ramp_a_per_s: float = Field(1.0, ge=0.05, le=100)
     settle_s: float = Field(2.0, ge=0.1, le=30)
     current_tolerance_percent: float = Field(1.0, gt=0, le=5)
+    max_coil_rise_k: float = Field(60.0, ge=5, le=200)
+    """Above the temperature at which the coil has `coil_resistance_ohm`."""
+    idle_off_s: float = Field(600.0, ge=1, le=86400)
 
     @field_validator("field_table")
     @classmethod
@@ -73,12 +83,21 @@ class MagnetSettings(ScpiSettings):
 
 
 class Magnet:
+    """Whatever goes wrong, the coil is ramped down before the fault is raised."""
+
     def __init__(self, settings: MagnetSettings, clock: Clock, pulse: Callable[[], None]) -> None:
         self._settings, self._clock, self._pulse = settings, clock, pulse
         self._dialect = SUPPLIES[settings.dialect]
         self._link = ScpiLink(Code.MAGNET, settings, self._set_up)
         self._setpoint_a = 0.0
         self._currents, self._fields = zip(*settings.field_table, strict=True)
+        # A daemon that was killed may have left it so.
+        self._may_be_live = True
+        self._used_s = self._watch_due_s = self._rested_s = clock.monotonic_s()
+        self._fault: Fault | None = None
+        """The last one, until the bias has been reached again."""
+        self.overheat: Fault | None = None
+        """It keeps the coil off until a person clears it."""
 
     @property
     def identity(self) -> str | None:
@@ -87,29 +106,41 @@ class Magnet:
     def connect(self) -> None:
         self._link.connect()
 
+    def prepare(self, bias_a_per_cm: float) -> None:
+        """Have the bias ready, unless samples have stopped coming and it is known to work."""
+        if self._fault or self.overheat or not self._is_idle():
+            self._reach(bias_a_per_cm)
+
     def hold(self, bias_a_per_cm: float) -> float:
-        """Ramp to a bias unless it is there, and return the field that the read-back gives."""
-        target_a = self._settings.current_for_a(bias_a_per_cm)
-        self.connect()
-        if target_a != self._setpoint_a:
-            self._ramp(target_a)
-        return self.read_back()
+        """Ramp to a sample's bias unless it is there. Returns the field that is read back."""
+        self._used_s = self._clock.monotonic_s()
+        return self._reach(bias_a_per_cm)
+
+    def watch(self, is_in_use: bool = False) -> None:
+        """Call it often, in every state. It reads a live coil, and switches an idle one off."""
+        now_s = self._clock.monotonic_s()
+        self._used_s = now_s if is_in_use else self._used_s
+        if self._may_be_live and now_s >= self._watch_due_s:
+            try:
+                self.read_back()
+                if self._is_idle() or self._fault or self.overheat:
+                    self.switch_off()
+            finally:
+                self._watch_due_s = self._clock.monotonic_s() + WATCH_S
+        if self.overheat:
+            raise self.overheat.with_traceback(None)
 
     def read_back(self) -> float:
-        current_a, voltage_v = self._measure("CURR"), self._measure("VOLT")
-        if abs(current_a * voltage_v) > MAX_POWER_W:
-            self.switch_off()
-            raise Fault(
-                Code.MAGNET,
-                f"The magnet drew {current_a * voltage_v:.0f} W, above 1 kW, and was switched off",
-                "Let the coil cool, and check magnet.coil_resistance_ohm",
-            )
-        if not self._is_at_setpoint(current_a):
-            # The next connection starts from the current that really flows.
-            raise self._link.failure(
-                f"carries {current_a:.2f} A in place of {self._setpoint_a:.2f} A",
-                "Check the coil's leads and temperature, and the supply's output and voltage limit",
-            )
+        with self._off_after_a_fault():
+            current_a, voltage_v = self._measure("CURR"), self._measure("VOLT")
+            if self._trouble(current_a, voltage_v):
+                # While the current moves, the inductance passes for resistance.
+                self._await_steady_current()
+                current_a, voltage_v = self._measure("CURR"), self._measure("VOLT")
+            if fault := self._trouble(current_a, voltage_v):
+                self._rested_s = self._clock.monotonic_s() + REST_S
+                self.overheat = fault if fault.code is Code.OVERHEAT else self.overheat
+                raise fault
         if self._setpoint_a == 0:
             return 0.0
         field = float(np.interp(current_a, self._currents, self._fields))
@@ -122,12 +153,89 @@ class Magnet:
         except Fault:
             self._ramp_down()
 
+    def _is_idle(self) -> bool:
+        return self._clock.monotonic_s() - self._used_s > self._settings.idle_off_s
+
+    def _reach(self, bias_a_per_cm: float) -> float:
+        target_a = self._settings.current_for_a(bias_a_per_cm)
+        is_resting = self._clock.monotonic_s() < self._rested_s
+        if refusal := self.overheat or (self._fault if is_resting else None):
+            raise refusal.with_traceback(None)
+        with self._off_after_a_fault():
+            self.connect()
+            if target_a != self._setpoint_a:
+                self._ramp(target_a)
+        field = self.read_back()
+        self._fault = None
+        return field
+
+    @contextmanager
+    def _off_after_a_fault(self) -> Iterator[None]:
+        try:
+            yield
+        except Fault as fault:
+            self._fault = fault
+            # The next connection starts from the current that really flows.
+            self._link.close()
+            # If the supply does not answer, `watch` goes on trying.
+            with suppress(Fault):
+                self._ramp_down()
+            raise
+
+    def _trouble(self, current_a: float, voltage_v: float) -> Fault | None:
+        settings, is_held = self._settings, self._is_at_setpoint(current_a)
+        # At a small current the read-back's offsets would swamp the resistance.
+        if current_a > 0.1 * self._currents[-1]:
+            ohm, cold_ohm = voltage_v / current_a, settings.coil_resistance_ohm
+            rise_k = (ohm / cold_ohm - 1) / COPPER_PER_K
+            limit_v = self._voltage_limit_v(max(self._setpoint_a, current_a))
+            is_starved = not is_held and ohm > limit_v / max(self._setpoint_a, DEAD_A) > cold_ohm
+            if rise_k > settings.max_coil_rise_k or is_starved:
+                return Fault(
+                    Code.OVERHEAT,
+                    f"The magnet's coil has {ohm:.2f} Ω, against {cold_ohm:g} Ω when cold, which "
+                    f"means {rise_k:.0f} K of heating. It was switched off",
+                    "Check the coil's cooling, its leads and magnet.coil_resistance_ohm. "
+                    "Let it cool, then run `cavityqc acknowledge overheat`",
+                )
+        if abs(current_a * voltage_v) > MAX_POWER_W:
+            return Fault(
+                Code.MAGNET,
+                f"The magnet drew {current_a * voltage_v:.0f} W, above 1 kW, and was switched off",
+                "Let the coil cool, and check magnet.coil_resistance_ohm",
+            )
+        if is_held:
+            return None
+        return Fault(
+            Code.MAGNET,
+            f"The magnet carries {current_a:.2f} A in place of {self._setpoint_a:.2f} A",
+            "Check the coil's leads and temperature, and the supply's output and voltage limit",
+        )
+
+    def _await_steady_current(self) -> None:
+        previous_a = self._measure("CURR")
+        for _ in range(round(self._settings.settle_s / RAMP_STEP_S)):
+            self._wait_a_step()
+            current_a = self._measure("CURR")
+            if abs(current_a - previous_a) <= 1e-3 * self._currents[-1]:
+                return
+            previous_a = current_a
+
     def _ramp_down(self) -> None:
         self.connect()
         self._ramp(0.0)
+        deadline_s = self._clock.monotonic_s() + DECAY_S
+        while abs(current_a := self._measure("CURR")) > DEAD_A:
+            if self._clock.monotonic_s() > deadline_s:
+                raise self._link.failure(
+                    f"still carries {current_a:.2f} A, so its output was not opened",
+                    "Turn the supply's current down by hand, and check that it is in remote mode",
+                )
+            self._wait_a_step()
         self._set("OUTP", 0)
         self._link.check_errors()
         self._link.close()
+        self._may_be_live = False
 
     def _set_up(self) -> None:
         for command in self._dialect.set_up:
@@ -140,8 +248,8 @@ class Magnet:
     def _ramp(self, target_a: float) -> None:
         settings, start_a = self._settings, self._setpoint_a
         if target_a > 0:
-            # With this voltage limit the supply itself cannot deliver more than the power limit.
-            self._set("VOLT", min(settings.max_voltage_v, MAX_POWER_W / max(target_a, start_a)))
+            self._may_be_live = True
+            self._set("VOLT", self._voltage_limit_v(max(target_a, start_a)))
             self._set("OUTP", 1)
         steps = math.ceil(abs(target_a - start_a) / (settings.ramp_a_per_s * RAMP_STEP_S))
         for current_a in np.linspace(start_a, target_a, steps + 1)[1:]:
@@ -156,6 +264,10 @@ class Magnet:
                 break
             previous_a = current_a
             self._wait_a_step()
+
+    def _voltage_limit_v(self, current_a: float) -> float:
+        """With it the supply itself cannot deliver more than the power limit."""
+        return min(self._settings.max_voltage_v, MAX_POWER_W / current_a)
 
     def _wait_a_step(self) -> None:
         self._clock.sleep(RAMP_STEP_S)

@@ -1,4 +1,7 @@
-"""The gpiozero pin factory, and one message for all that can go wrong with pins."""
+"""The gpiozero pin factory, and one message for all that can go wrong with pins.
+
+`safe-state` must load it in an instant, so it imports neither pydantic nor numpy.
+"""
 
 import io
 import os
@@ -7,18 +10,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Annotated, Any
 
+from annotated_types import Interval
 from gpiozero import Device, GPIOZeroError, OutputDevice
-from pydantic import Field
 
 from firmware_host.errors import Code, Fault
-from firmware_host.schema import Strict
 
-Pin = Annotated[int, Field(ge=0, le=27)]
+Pin = Annotated[int, Interval(ge=0, le=27)]
 PIGPIOD_TIMEOUT_S = 3.0
-
-
-class GpioSettings(Strict):
-    pigpiod: str | None = Field(None, pattern=r"^[\w.-]+:\d{1,5}$", examples=["127.0.0.1:8888"])
 
 
 @contextmanager
@@ -39,12 +37,12 @@ def gpio_faults() -> Iterator[None]:
 
 
 class Pins:
-    def __init__(self, settings: GpioSettings) -> None:
-        self._settings = settings
+    def __init__(self, pigpiod: str | None = None) -> None:
+        self._pigpiod = pigpiod
         self._remote: Any = None
 
     def factory(self) -> Any:
-        if self._settings.pigpiod is None:
+        if self._pigpiod is None:
             # Left alone, gpiozero would fall back to factories that fail on a Pi 5.
             os.environ.setdefault("GPIOZERO_PIN_FACTORY", "lgpio")
             Device.ensure_pin_factory()
@@ -52,7 +50,7 @@ class Pins:
         if self._remote is None:
             from gpiozero.pins.pigpio import PiGPIOFactory
 
-            host, _, port = self._settings.pigpiod.rpartition(":")
+            host, _, port = self._pigpiod.rpartition(":")
             # pigpio prints a page of advice when it cannot connect.
             with redirect_stdout(io.StringIO()):
                 self._remote = PiGPIOFactory(host, int(port))

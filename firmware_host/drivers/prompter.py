@@ -17,6 +17,8 @@ class Prompter:
         self.should_stop: Callable[[], bool] = lambda: False
         self.on_prompt: Callable[[], None] = lambda: None
         self.at_terminal = False
+        self.progress = ""
+        """How far long work has come, in words."""
         self.prompt: tuple[int, str] | None = None
         """What is being asked, with a number that tells one asking from the next."""
         self._asked = 0
@@ -28,7 +30,7 @@ class Prompter:
         with self._lock:
             self._answers = {number: done}
 
-    def ask(self, text: str, lines: Lines, clock: Clock) -> None:
+    def ask(self, text: str, lines: Lines, clock: Clock, meanwhile: Callable[[], None]) -> None:
         """Wait for an answer, or for a fresh rise of the `confirm` line."""
         self._asked += 1
         self.prompt = self._asked, text
@@ -48,6 +50,7 @@ class Prompter:
                 if done is False:
                     break
                 self.pulse()
+                meanwhile()
                 clock.sleep(POLL_S)
         finally:
             self.prompt = None

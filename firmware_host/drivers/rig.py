@@ -1,7 +1,7 @@
 """All the instruments of one bench. Each connects when it is first used."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Self
 
@@ -18,13 +18,19 @@ from firmware_host.drivers.gauge import Gauge, GaugeSettings
 from firmware_host.drivers.generator import GeneratorBench, GeneratorSettings
 from firmware_host.drivers.lines import Lines, LineSettings
 from firmware_host.drivers.magnet import Magnet, MagnetSettings
-from firmware_host.drivers.pins import GpioSettings, Outputs, Pin, Pins
+from firmware_host.drivers.pins import Outputs, Pin, Pins
 from firmware_host.drivers.prompter import Prompter
 from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
 log = logging.getLogger(__name__)
 I2C_PINS, ONE_WIRE_PINS, SPI_PINS = (2, 3), (4,), (8, 9, 10, 11)
+
+
+class GpioSettings(Strict):
+    """Each key is an argument of `Pins`."""
+
+    pigpiod: str | None = Field(None, pattern=r"^[\w.-]+:\d{1,5}$", examples=["127.0.0.1:8888"])
 
 
 class SwitchSettings(Strict):
@@ -77,7 +83,7 @@ class Rig:
     def __init__(self, settings: RigSettings, band_hz: tuple[float, float], clock: Clock) -> None:
         self.settings, self.band_hz, self.clock = settings, band_hz, clock
         self.prompter = Prompter()
-        self._pins = Pins(settings.gpio)
+        self._pins = Pins(**dict(settings.gpio))
         self._switches = Outputs(self._pins)
         self.source: Analyzer | GeneratorBench
         if settings.analyzer:
@@ -102,17 +108,54 @@ class Rig:
 
     def notice_stop(self) -> bool:
         """An emergency stop that is pressed while the axes rest must hold them too."""
-        halted = [axis.notice_stop() for axis in self.axes.values()]
-        return any(halted)
+        is_pressed = False
+        for axis in self.axes.values():
+            if axis.notice_stop():
+                is_pressed = True
+            elif axis.awaits_reset and self.lines.has("confirm"):
+                axis.notice_confirm(self.lines.read("confirm"))
+        return is_pressed
 
     def home_if_lost(self, axis: Axis) -> None:
         if axis.position_mm is None:
-            if self.lines.has("confirm") and self.lines.read("confirm"):
-                axis.reset_stop()
             axis.home()
 
+    def interlocks(self) -> dict[Code, Fault]:
+        """What keeps a motor or the coil off until a person acts."""
+        faults = [self.magnet and self.magnet.overheat, *(axis.halt for axis in self.axes.values())]
+        return {fault.code: fault for fault in faults if fault}
+
+    def take_over(self, interlocks: Mapping[Code, Fault]) -> None:
+        if self.magnet:
+            self.magnet.overheat = interlocks.get(Code.OVERHEAT, self.magnet.overheat)
+        for axis in self.axes.values():
+            axis.halt = interlocks.get(axis.name, axis.halt)
+
+    def dead_devices(self) -> list[Fault]:
+        """Try each device on its own, so that one fault does not hide the next."""
+        probes: list[Callable[[], object]] = [
+            self.lines.levels,
+            lambda: self.source.level(self.band_hz[0]),
+            *(axis.probe for axis in self.axes.values()),
+            *([self.magnet.read_back] if self.magnet else []),
+            *([self.gauge.read_mm] if self.gauge else []),
+            *([self.barcode.poll] if self.barcode else []),
+        ]
+        faults = []
+        for probe in probes:
+            try:
+                probe()
+            except Fault as fault:
+                faults.append(fault)
+            self.pulse()
+        return faults
+
     def ask(self, text: str) -> None:
-        self.prompter.ask(text, self.lines, self.clock)
+        def watch_magnet() -> None:
+            if self.magnet:
+                self.magnet.watch(is_in_use=True)
+
+        self.prompter.ask(text, self.lines, self.clock, watch_magnet)
 
     def adopt(self, calibration: Calibration) -> None:
         self.source.use_law(calibration.thru.detector_law if calibration.thru else ())
@@ -139,9 +182,9 @@ class Rig:
             "magnet": self.magnet.identity if self.magnet else None,
         }
 
-    def refresh_conditions(self) -> None:
+    def refresh_conditions(self, at_once: bool = False) -> None:
         """At the configured interval only: a DS18B20 takes most of a second."""
-        if self.clock.monotonic_s() >= self._conditions_due_s:
+        if at_once or self.clock.monotonic_s() >= self._conditions_due_s:
             self.conditions = read_conditions(self.settings.ambient)
             self._conditions_due_s = self.clock.monotonic_s() + self.settings.ambient.interval_s
 

@@ -16,8 +16,18 @@ class Room:
         self._clock, self.sysfs = clock, sysfs
         self._start_s = clock.monotonic_s()
         self._written: dict[str, str | None] = {}
-        self.step_k = 0.0
+        self._step_k = 0.0
         self.lost_sensor: str | None = None
+        self.write_sensors()
+
+    @property
+    def step_k(self) -> float:
+        return self._step_k
+
+    @step_k.setter
+    def step_k(self, step_k: float) -> None:
+        """A sensor has less mass than the cavity, so it is never the slower of the two."""
+        self._step_k = step_k
         self.write_sensors()
 
     @property

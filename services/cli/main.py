@@ -10,13 +10,23 @@ from typer import Exit, Option, Typer
 from firmware_host.errors import BadInput, Problem
 from services.cli.offline import compute, fit, plan, precision
 from services.cli.output import BAD_INPUT, DONE, FAILED, warn
-from services.cli.station import calibrate, config, doctor, job, motion, run, status, sweep
+from services.cli.station import (
+    calibrate,
+    config,
+    doctor,
+    job,
+    motion,
+    run,
+    safe_state,
+    status,
+    sweep,
+)
 from services.cli.stored import backup, listing, report, revise, show
 from services.cli.virtual import demo, simulate
 
 COMMANDS: tuple[Callable[..., None], ...] = (
     *(demo.demo, simulate.simulate),
-    *(config.init, config.config, run.run, run.safe_state, doctor.doctor, sweep.sweep),
+    *(config.init, config.config, run.run, safe_state.safe_state, doctor.doctor, sweep.sweep),
     *(calibrate.calibrate, calibrate.calibration, status.status, status.watch, status.acknowledge),
     *(
         job.pause,

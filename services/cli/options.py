@@ -86,7 +86,8 @@ MethodName = Annotated[
     str, Option(parser=word, metavar="NAME", help=f"One of {', '.join(example_methods())}.")
 ]
 ResultKey = Annotated[
-    str | None, Argument(help="A seq, an id or a sample id. Without it, the newest result.")
+    str | None,
+    Argument(help="A seq, an id or a sample id, or seq:7 or sample:7. Without it, the newest."),
 ]
 Lot = Annotated[str | None, Option(help="Only this lot.")]
 Since = Annotated[str | None, Option(parser=instant, metavar="TIME", help="ISO 8601; UTC if bare.")]

@@ -8,10 +8,14 @@ from pydantic import AfterValidator, Field, model_validator
 from firmware_host.drivers.rig import RigSettings
 from firmware_host.errors import BadInput
 from firmware_host.schema import Strict
+from services.config.modbus import ModbusSettings
 from services.config.mqtt import MqttSettings, SparkplugSettings, TopicWord
+from services.config.reports import LaboratorySettings
+from services.config.web import ScreenSettings
 from services.paths import DEFAULT_STATE_DIR
 
 MAX_LABEL_LENGTH = 128
+ChartRule = Literal["drift", "one-beyond-3", "two-of-three", "four-of-five", "eight-in-a-row"]
 
 
 def checked_label(text: str) -> str:
@@ -34,7 +38,7 @@ class StationSettings(Strict):
     recipes_dir: Path = Path("recipes")
     recipe: str
     lot: Label | None = None
-    trigger: Literal["handshake", "auto", "command"] = "handshake"
+    trigger: Literal["handshake", "auto", "command", "modbus"] = "handshake"
     load_time_s: float = Field(2.0, ge=0, le=60)
     unload_timeout_s: float = Field(120.0, ge=1, le=86400)
     calibration_days: int = Field(90, ge=1, le=1000)
@@ -58,15 +62,20 @@ class ReferenceSettings(Strict):
     eps_real: float = Field(ge=1, le=1000)
     eps_real_u95: float = Field(gt=0)
     tan_delta: float = Field(ge=0, le=1)
-    eps_tolerance_percent: float = Field(0.7, gt=0, le=10)
-    tan_delta_tolerance: float = Field(5e-5, gt=0, le=1)
+    tan_delta_u95: float = Field(0.0, ge=0, le=1)
+    eps_tolerance_percent: float | None = Field(None, gt=0, le=10)
+    """Without it, the U95 of the station's own reading, which is what its guard band covers."""
+    tan_delta_tolerance: float | None = Field(None, gt=0, le=1)
+    """Without it, the U95 of the station's reading combined with `tan_delta_u95`."""
     every_hours: float = Field(8.0, ge=0.01, le=1000)
     every_samples: int = Field(1000, ge=1)
 
 
-class WebSettings(Strict):
-    host: str = Field("127.0.0.1", pattern=r"^[\w.:-]+$", examples=["127.0.0.1", "0.0.0.0"])
-    port: int = Field(8080, ge=0, le=65535)
+class ChartSettings(Strict):
+    rules: tuple[ChartRule, ...] = ("drift",)
+    baseline: int = Field(50, ge=10, le=500)
+    """How many samples of a lot set the centre line and σ."""
+    drift_limit_sigmas: float = Field(4.2, ge=2, le=10)
 
 
 class Config(RigSettings):
@@ -75,14 +84,19 @@ class Config(RigSettings):
     cavity: dict[str, Any]
     empty: EmptySettings = Field(default_factory=EmptySettings)
     reference: ReferenceSettings | None = None
+    charts: ChartSettings = Field(default_factory=ChartSettings)
     mqtt: MqttSettings | None = None
     sparkplug: SparkplugSettings | None = None
-    web: WebSettings | None = None
+    web: ScreenSettings | None = None
+    modbus: ModbusSettings | None = None
+    laboratory: LaboratorySettings | None = None
 
     @model_validator(mode="after")
     def _has_its_lines(self) -> Self:
         if self.sparkplug and not self.mqtt:
             raise ValueError("[sparkplug] needs [mqtt]")
+        if self.station.trigger == "modbus" and not self.modbus:
+            raise ValueError('station.trigger = "modbus" needs [modbus]')
         needed = ("part_present", "done") if self.station.trigger == "handshake" else ()
         for line in needed:
             if self.lines.pin(line) is None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from firmware_host.calibration import Calibration
 from firmware_host.clock import Clock
+from firmware_host.drivers.lines import OUTPUTS
 from firmware_host.drivers.rig import Rig, RigSettings
 from firmware_host.errors import BadInput
 from firmware_host.files.toml_json import read_table
@@ -19,6 +20,7 @@ from services.config.linked_files import with_linked_files
 from services.config.recipe import Recipe, load_recipe
 from services.config.sections import Config
 from services.config.validation import validate
+from services.config.wiring import Wiring
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +30,8 @@ class Setup:
     path: Path
     config: Config
     recipes: dict[str, Recipe]
+    broken_recipes: dict[str, BadInput]
+    """They stop nothing until somebody wants to use one."""
     fingerprint: str
 
     @property
@@ -36,10 +40,12 @@ class Setup:
 
     def recipe(self, name: str) -> Recipe:
         """A recipe that this station can run."""
+        if name.lower() in self.broken_recipes:
+            raise self.broken_recipes[name.lower()].with_traceback(None)
         if name.lower() not in self.recipes:
             raise BadInput(
                 f"{self.path}: there is no recipe {name!r}",
-                suggestion(name, self.recipes),
+                suggestion(name, [*self.recipes, *self.broken_recipes]),
             )
         recipe = self.recipes[name.lower()]
         try:
@@ -75,19 +81,38 @@ class Setup:
         return self.fingerprint != _fingerprint(self.path, self.config)
 
 
+def load_config(path: Path) -> Config:
+    return validate(Config, with_linked_files(read_table(path), path, log.warning), path)
+
+
+def wiring_of(config: Config, path: Path) -> Wiring:
+    pins = [config.lines.pin(line) for line in reversed(OUTPUTS)]
+    return Wiring(
+        str(path.resolve()),
+        config.gpio.model_dump(mode="json"),
+        [pin for pin in pins if pin is not None],
+        config.magnet.model_dump(mode="json") if config.magnet else None,
+    )
+
+
 def load_setup(path: Path) -> Setup:
-    config = validate(Config, with_linked_files(read_table(path), path, log.warning), path)
+    config = load_config(path)
     path, files = path.absolute(), _recipe_files(path, config)
     if config.mqtt:
         config = config.model_copy(update={"mqtt": config.mqtt.located(path.parent)})
-    recipes = {recipe.name: recipe for recipe in map(load_recipe, files)}
-    if not files or len(recipes) < len(files):
+    recipes, broken = {}, {}
+    for file in files:
+        try:
+            recipes[file.stem.lower()] = load_recipe(file)
+        except BadInput as error:
+            broken[file.stem.lower()] = error
+    if not files or len(recipes | broken) < len(files):
         raise BadInput(
             f"{path}: station.recipes_dir ({config.station.recipes_dir}) holds no .toml recipes, "
             "or two whose names differ only in case",
             "Correct it; `cavityqc init` writes examples",
         )
-    setup = Setup(path, config, recipes, _fingerprint(path, config))
+    setup = Setup(path, config, recipes, broken, _fingerprint(path, config))
     method = setup.recipe(config.station.recipe).method
     if config.reference and setup.recipe(config.reference.recipe).method is not method:
         raise BadInput(

@@ -41,6 +41,7 @@ def _measure(
 
 def _lot(cycle: Cycle, name: str) -> Json:
     cycle.station.job.set_lot(name)
+    cycle.station.gate.release(Code.LOT)
     return {"lot": cycle.station.job.lot}
 
 
@@ -63,8 +64,7 @@ def _recipe_in_use(station: Station) -> Json:
 
 
 def _acknowledge(cycle: Cycle, alarm: str) -> Json:
-    if cycle.station.alarms.acknowledge(alarm) is Code.SUSPECT:
-        cycle.station.suspects.acknowledge()
+    cycle.station.acknowledge(alarm)
     return {"acknowledged": alarm}
 
 
@@ -86,7 +86,7 @@ def _calibrate(cycle: Cycle, step: str) -> Json:
         station.gate.explain_holds()
         raise
     if step == "empty" and equipment.procedure.empty:
-        equipment.procedure.empty.measure()
+        station.readiness.measure_empty(equipment.procedure.empty)
     _release_if_paused(station)
     revision = equipment.procedure.apparatus.calibration.revision
     return {"step": step, "finding": finding, "calibration_revision": revision}
@@ -111,7 +111,7 @@ def _revert(cycle: Cycle, revision: int) -> Json:
 def _release_if_paused(station: Station) -> None:
     """A paused station does not look again, so a hold that a command has cured would stand."""
     if station.job.paused:
-        station.gate.release()
+        station.gate.release(*station.gate.holds.keys() - {Code.OVERHEAT})
 
 
 def _sweep(

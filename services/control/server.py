@@ -79,7 +79,8 @@ def control_socket(
                         self._relay(*prompt)
                         relayed = prompt
                     state, waited_s = station.handshake.state.word, time.monotonic() - start_s
-                    self._say({"progress": f"{state}, {waited_s:.0f} s"})
+                    words = (state, prompter.progress, f"{waited_s:.0f} s")
+                    self._say({"progress": ", ".join(filter(None, words))})
             finally:
                 # A request that nobody waits for any more must not run later.
                 answer.cancel()

@@ -4,7 +4,7 @@ import logging
 
 from firmware_host.errors import BadInput, Code, Problem
 from services.mqtt.announcer import Announcer
-from services.records.events import Alarm
+from services.records.events import Alarm, Doubt
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,9 @@ class Alarms:
         self._announcer = announcer
         self.active: dict[Code, Alarm] = {}
 
-    def set(self, code: Code, problem: Problem | None, holds: bool = False) -> None:
+    def set(
+        self, code: Code, problem: Problem | None, holds: bool = False, about: Doubt | None = None
+    ) -> None:
         """None clears it. An alarm that `holds` has stopped the verdicts."""
         before = self.active.get(code)
         if problem is None:
@@ -31,7 +33,13 @@ class Alarms:
             return
         since = self._announcer.envelope().time
         self.active[code] = Alarm(
-            code=code, holds=holds, since=since, cause=problem.cause, remedy=problem.remedy
+            code=code,
+            holds=holds,
+            since=since,
+            cause=problem.cause,
+            remedy=problem.remedy,
+            first_seq=about.first_seq if about else None,
+            last_seq=about.last_seq if about else None,
         )
         log.log(logging.ERROR if holds else logging.WARNING, "%s: %s", code, problem)
         self._announcer.announce(self.active[code])

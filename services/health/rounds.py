@@ -105,6 +105,9 @@ class Rounds:
         changed = ["the config or a recipe has changed on disk, and the old one is still in use"]
         remedy = "Run `cavityqc config reload`"
         alarms.set(Code.CONFIG_CHANGED, _problem(changed * setup.has_changed_on_disk(), remedy))
+        broken = [error.cause for error in setup.broken_recipes.values()]
+        remedy = "Correct or remove that recipe, then run `cavityqc config reload`"
+        alarms.set(Code.RECIPE, Problem("; ".join(broken), remedy) if broken else None)
         is_low = bool(under_voltage(setup.config.ambient.sysfs))
         low = ["the Pi's supply voltage is too low"] * is_low
         alarms.set(Code.UNDER_VOLTAGE, _problem(low, "Use a stronger supply or a shorter cable"))

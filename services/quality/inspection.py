@@ -1,16 +1,20 @@
 """One sample from seen to verdict: its measurements, the retest rule, and what is kept of them."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from statistics import fmean
 
 from firmware_host.errors import Code, Fault, Problem
+from firmware_host.measurands import SIZES
 from firmware_host.methods.core.procedure import Procedure, Sizes
 from firmware_host.methods.core.readings import Evaluation, Readings
-from firmware_host.resonance.meter import Evidence
+from firmware_host.methods.core.unmeasurable import Unmeasurable
+from firmware_host.physics.uncertainty import coverage_factor
+from firmware_host.resonance.meter import Evidence, KeyReadings
+from services.config.limits import Limits
 from services.config.recipe import Recipe
-from services.quality.verdict import judge
+from services.quality.verdict import condemn, judge
 from services.records.envelope import Json
 from services.records.record import BudgetTerm, StoredAttempt
 from services.records.result import Figures, Verdict
@@ -54,6 +58,7 @@ class Inspection:
     figures: Figures = field(default_factory=Figures)
     flags: Sequence[str] = ()
     problem: Problem | None = None
+    """Why it has no values."""
 
     @classmethod
     def invalid(cls, problem: Problem, attempts: Sequence[Attempt] = ()) -> "Inspection":
@@ -65,6 +70,12 @@ class Inspection:
             len(a.readings.repeats) or 1 for a in self.attempts if a.readings and a.evaluation
         )
 
+    @property
+    def key_readings(self) -> KeyReadings:
+        """Of the last measurement that gave values; failing that, of the last try."""
+        attempts = [attempt for attempt in self.attempts if attempt.evaluation] or self.attempts
+        return attempts[-1].evidence.summary if attempts else KeyReadings()
+
     def stored_attempts(self) -> list[StoredAttempt]:
         return [attempt.stored() for attempt in self.attempts]
 
@@ -73,7 +84,8 @@ def inspect(
     procedure: Procedure, recipe: Recipe, typed: Sizes, require_in_place: Callable[[], None]
 ) -> Inspection:
     attempts: list[Attempt] = []
-    retest = recipe.file.retest
+    retest, inspection = recipe.file.retest, None
+    measured = {*typed, *([recipe.sample.size_key] if procedure.apparatus.rig.gauge else [])}
     for _ in range(1 + retest.times):
         for _ in range(TRIES):
             attempts.append(_attempt(procedure, recipe, typed, require_in_place))
@@ -82,27 +94,51 @@ def inspect(
                 break
             log.info("Trying again: %s", problem.cause)
             procedure.apparatus.rig.clock.sleep(RETRY_PAUSE_S)
-        if problem:
-            inspection = Inspection.invalid(problem, attempts)
+        if problem is None:
+            inspection = _judged(attempts, recipe.file.limits, measured)
+        elif inspection and inspection.verdict != "INVALID":
+            # A retest that meets a fault adds nothing, and takes nothing from what was measured.
+            flag = f"its retest failed: {problem.cause.replace(';', ',')}"
+            return replace(inspection, flags=[*inspection.flags, flag])
         else:
-            evaluations = [attempt.evaluation for attempt in attempts if attempt.evaluation]
-            figures, flags = (
-                mean_figures(evaluations),
-                [*evaluations[-1].flags, *attempts[-1].evidence.flags],
-            )
-            inspection = Inspection(
-                *judge(figures.estimates, recipe.file.limits), attempts, figures, flags
-            )
+            inspection = _unmeasured(problem, attempts, recipe.file.limits)
         if inspection.verdict not in retest.on:
             break
+    assert inspection
     return inspection
 
 
-def mean_figures(evaluations: Sequence[Evaluation]) -> Figures:
-    """A retest is averaged in, never picked. The budget is mostly systematic, and stays."""
-    flats = [evaluation.flat() for evaluation in evaluations]
+def _judged(attempts: list[Attempt], limits: Limits, measured: Collection[str]) -> Inspection:
+    evaluations = [attempt.evaluation for attempt in attempts if attempt.evaluation]
+    figures = mean_figures(evaluations, measured)
+    flags = [*evaluations[-1].flags, *attempts[-1].evidence.flags]
+    return Inspection(*judge(figures.all_estimates, limits), attempts, figures, flags)
+
+
+def _unmeasured(problem: Problem, attempts: list[Attempt], limits: Limits) -> Inspection:
+    if isinstance(problem, Unmeasurable) and (proof := condemn(problem, limits)):
+        figures = Figures.model_validate({"tan_delta_above": proof[1]})
+        return Inspection("FAIL", proof[0], attempts, figures, attempts[-1].evidence.flags, problem)
+    return Inspection.invalid(problem, attempts)
+
+
+def mean_figures(evaluations: Sequence[Evaluation], measured: Collection[str]) -> Figures:
+    """A retest is averaged in, never picked. The budget is mostly systematic, and stays.
+
+    `measured` has the keys of the sizes that were read from this sample.
+    """
+    flats = [each.flat() | _sizes(each, measured) for each in evaluations]
     known = [name for name, value in flats[0].items() if value is not None]
     return Figures(**{name: fmean(flat[name] for flat in flats) for name in known})
+
+
+def _sizes(evaluation: Evaluation, measured: Collection[str]) -> dict[str, float]:
+    terms, sizes = {term.name: term for term in evaluation.budget.terms}, dict[str, float]()
+    for size in SIZES:
+        if size.key() in measured and (term := terms.get(f"sample.{size.key()}")):
+            factor = coverage_factor([1.0] * (term.distribution == "rectangular"))
+            sizes |= {size.key(): term.value, size.key("u95"): factor * term.u}
+    return sizes
 
 
 def budget_terms(evaluation: Evaluation) -> list[BudgetTerm]:
@@ -120,7 +156,11 @@ def _attempt(
     procedure.apparatus.rig.pulse()
     try:
         require_in_place()
-        readings = procedure.measure(recipe.sample, typed, attempt.evidence)
+        try:
+            readings = procedure.measure(recipe.sample, typed, attempt.evidence)
+        except Unmeasurable:
+            require_in_place()
+            raise
         require_in_place()
         attempt.readings = readings
         evaluation = readings.evaluate()

@@ -17,15 +17,15 @@ def recompute(store: Store, seq: int, calibration: Calibration | None, note: str
     record = store.records.record(seq)
     sizes = {key: step.value for key, step in calibration.cavity.items()} if calibration else {}
     tables = [each.readings for each in record.attempts if each.readings and each.budget]
-    if record.result.verdict == "INVALID" or not (tables and record.documents.recipe):
+    if not (record.result.estimates and tables and record.documents.recipe):
         cause = f"Result {seq} is {record.result.verdict}, and has no readings to trust"
         raise BadInput(cause, "Measure the sample again")
     evaluations = [
         parse_readings(table | {"cavity": table["cavity"] | sizes}, f"result {seq}").evaluate()
         for table in tables
     ]
-    figures = mean_figures(evaluations)
-    verdict, reason = judge(figures.estimates, Limits(**record.documents.recipe["limits"]))
+    figures = mean_figures(evaluations, [each.key() for each in record.result.all_estimates])
+    verdict, reason = judge(figures.all_estimates, Limits(**record.documents.recipe["limits"]))
     revision = Revision(
         **{"eps_real_standard": None} | figures.model_dump(exclude_unset=True),
         seq=seq,

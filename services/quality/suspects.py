@@ -34,4 +34,4 @@ class Suspects:
             "List them with `cavityqc results --suspect`, measure those samples again, "
             "and run `cavityqc acknowledge suspect`",
         )
-        self._alarms.set(Code.SUSPECT, problem)
+        self._alarms.set(Code.SUSPECT, problem, about=doubt)

@@ -23,6 +23,9 @@ class Alarm(Event):
     since: str
     cause: str
     remedy: str
+    first_seq: int | None = None
+    last_seq: int | None = None
+    """The results that a `suspect` alarm is about."""
 
 
 class ReferenceCheck(Event, Envelope):

@@ -48,6 +48,7 @@ class Documents(Payload):
     calibration: Json | None = None
     bench: Instruments | None = None
     empty: StoredEmpty | None = None
+    laboratory: Json | None = None
 
     def wire(self) -> Json:
         return {name: document for name, document in super().wire().items() if document}

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import create_model
 
-from firmware_host.measurands import MEASURANDS, Estimates, estimates_in
+from firmware_host.measurands import ALL_MEASURANDS, Estimates, estimates_in
 from services.records.envelope import Envelope, Payload
 
 Verdict = Literal["PASS", "FAIL", "MARGINAL", "INVALID"]
 
 _MEASURED: dict[str, Any] = {
-    each.key(part): (float | None, None) for each in MEASURANDS for part in ("", "u95")
+    each.key(part): (float | None, None) for each in ALL_MEASURANDS for part in ("", "u95")
 }
 if TYPE_CHECKING:
     _Measured = Payload
@@ -22,16 +22,23 @@ class Figures(_Measured):
     """What an evaluation gives: each measurand with its `u95`, and the methods' extras."""
 
     eps_real_standard: float | None = None
-    eps_imag: float | None = None
     mu_perp_real: float | None = None
     mu_perp_imag: float | None = None
     mu_real: float | None = None
     kappa_real: float | None = None
     skin_depth_um: float | None = None
+    tan_delta_above: float | None = None
+    """A lower bound, for a sample that is too lossy to have a value."""
 
     @property
     def estimates(self) -> Estimates:
+        """Of the headline measurands."""
         return estimates_in(vars(self))
+
+    @property
+    def all_estimates(self) -> Estimates:
+        """A size is among them only if it was measured, and not taken from the recipe."""
+        return estimates_in(vars(self), ALL_MEASURANDS)
 
 
 class Result(Figures, Envelope):
@@ -58,10 +65,6 @@ class Result(Figures, Envelope):
     insertion_loss_db: float | None = None
     f_empty_hz: float | None = None
     q_empty_unloaded: float | None = None
-    diameter_mm: float | None = None
-    side_mm: float | None = None
-    thickness_mm: float | None = None
-    length_mm: float | None = None
     shift_mm: float | None = None
     bias_a_per_cm: float | None = None
     temperature_c: float | None = None

@@ -1,5 +1,7 @@
 """The production cycle: which state follows which. Only its thread touches the hardware."""
 
+from contextlib import suppress
+
 from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.methods.core.procedure import Sizes
 from services.health.host import require_disk_space
@@ -22,22 +24,24 @@ class Cycle:
 
     def step(self) -> None:
         """One turn of the loop. A fault leaves the station holding, and it tries again."""
-        equipment = self._equipment
+        station, equipment = self.station, self._equipment
         equipment.rig.refresh_conditions()
         try:
             if equipment.rig.notice_stop():
                 self._readiness.recheck()
-            self.station.rounds.run_if_due(equipment.setup, equipment.procedure)
+            station.rounds.run_if_due(equipment.setup, equipment.procedure)
             if self._clock.monotonic_s() >= self._retry_at_s:
                 self._advance()
+            station.keep_latches()
         except Fault as fault:
             self._hold(fault)
         except BadInput as error:
             self._hold(Fault(Code.CONFIG, error.cause, error.remedy))
+        self._watch_magnet()
 
     def make_way(self, for_long: bool) -> None:
         """Before other work takes the instrument, stop asking the line for a sample."""
-        if for_long and self._handshake.state is not State.HOLDING:
+        if for_long and self._handshake.state.lines != State.HOLDING.lines:
             self._require_no_line()
         self._withdraw_ready()
 
@@ -54,10 +58,10 @@ class Cycle:
         self._require_no_line()
         try:
             self.station.recall()
-            self._gate.require_open()
-            equipment.trigger.is_occupied()
+            self._gate.require_sound_setup()
+            self._handshake.notice_occupied(equipment.trigger.is_occupied())
             self._handshake.has_asked_for_reference = False
-            return take_sample(self.station, stated, typed)
+            return take_sample(self.station, stated, typed, by_a_person=True)
         except Fault as fault:
             self._hold(fault)
             raise
@@ -65,12 +69,18 @@ class Cycle:
     def _advance(self) -> None:
         station, handshake, trigger = self.station, self._handshake, self._equipment.trigger
         station.recall()
-        self._gate.require_open()
+        self._gate.require_sound_setup()
         station.identification.take_scanned_lot()
-        if station.job.paused and handshake.answer is None:
-            self._readiness.recheck()
-            handshake.enter(State.PAUSED)
-        elif not trigger.is_occupied():
+        if handshake.answer is None:
+            self._gate.show_latches()
+            if station.job.paused:
+                self._readiness.recheck()
+                handshake.notice_occupied(False)
+                handshake.enter(State.PAUSED)
+                return
+        is_occupied = trigger.is_occupied()
+        handshake.notice_occupied(is_occupied)
+        if not is_occupied:
             if handshake.answer:
                 station.identification.forget_scan()
             handshake.answer = None
@@ -79,26 +89,31 @@ class Cycle:
         elif handshake.answer:
             self._await_removal(handshake.answer)
         elif trigger.wants_verdict():
-            take_sample(station, Identity(), {})
+            take_sample(station, Identity(), {}, by_a_person=False)
         else:
-            handshake.enter(State.OCCUPIED)
+            self._await_rest()
 
     def _await_sample(self) -> None:
         if self._readiness.is_due() and not self._prove_bench():
             return
-        station, state = self.station, self._handshake.state
-        failure = self._gate.reference_failure()
-        self._gate.release()
-        station.alarms.set(Code.REFERENCE, failure, holds=True)
-        is_due = station.reference.is_due(self._equipment.setup.config.reference)
-        if failure:
-            state = State.REFERENCE_FAILED
+        self._gate.open()
+        state = self._handshake.state
+        is_due = self.station.reference.is_due(self._equipment.setup.config.reference)
+        if self._gate.holds:
+            state = self._holding_state()
         elif state not in (State.READY, State.READY_FOR_REFERENCE):
             state = State.READY_FOR_REFERENCE if is_due else State.READY
         elif is_due and state is State.READY:
             # The request is fixed while `ready` stands, so that the robot cannot miss a change.
             self._readiness.recheck()
         self._handshake.enter(state)
+
+    def _await_rest(self) -> None:
+        self._limit_stay(
+            "Something has been in the cavity for {:g} s without coming to rest",
+            "Take it out, and check the feeder and the cables",
+        )
+        self._handshake.enter(self._holding_state() if self._gate.holds else State.OCCUPIED)
 
     def _prove_bench(self) -> bool:
         handshake, setup = self._handshake, self._equipment.setup
@@ -121,25 +136,44 @@ class Cycle:
             self._readiness.postpone(self._equipment.setup.config.station.load_time_s)
 
     def _await_removal(self, answer: State) -> None:
-        equipment, handshake = self._equipment, self._handshake
-        timeout_s = equipment.setup.config.station.unload_timeout_s
-        if equipment.trigger.is_attended or handshake.seconds_since_answer() <= timeout_s:
-            handshake.enter(answer)
-            return
-        remedy = "Take it out, and check the robot and the `part_present` line"
-        self._gate.hold(
-            Fault(Code.HANDSHAKE, f"The sample is still in after {timeout_s:g} s", remedy)
+        self._limit_stay(
+            "The sample is still in after {:g} s",
+            "Take it out, and check the robot and the `part_present` line",
         )
-        handshake.enter(State.OVERSTAYED)
+        self._handshake.enter(self._gate.shown_as(answer))
 
-    def _hold(self, fault: Fault) -> None:
-        self._gate.hold(fault)
-        self._retry_at_s = self._clock.monotonic_s() + RETRY_S
+    def _limit_stay(self, cause: str, remedy: str) -> None:
+        timeout_s = self._equipment.setup.config.station.unload_timeout_s
+        if not self._equipment.trigger.is_attended and self._handshake.seconds_waited() > timeout_s:
+            self._gate.hold(Fault(Code.HANDSHAKE, cause.format(timeout_s), remedy))
+            self._handshake.withdraw_verdict()
+
+    def _watch_magnet(self) -> None:
+        if (magnet := self._equipment.rig.magnet) is None:
+            return
+        try:
+            magnet.watch()
+        except Fault as fault:
+            state = self._handshake.state
+            if state is State.PAUSED:
+                self._gate.hold(fault)
+            elif fault.code not in self._gate.holds or "fault" not in state.lines:
+                # `done` must not fall and rise again for one sample.
+                self._hold(fault, State.REFUSED if "done" in state.lines else State.HOLDING)
+
+    def _holding_state(self) -> State:
+        return State.REFERENCE_FAILED if [*self._gate.holds] == [Code.REFERENCE] else State.HOLDING
+
+    def _hold(self, fault: Fault, state: State = State.HOLDING) -> None:
         self._readiness.recheck()
         self._handshake.withdraw_verdict()
-        try:
-            self._handshake.enter(State.HOLDING)
-        except Fault as pins:
-            self._gate.hold(pins)
+        self._gate.hold(fault)
+        # The lines fall before the probing, which may take seconds.
+        with suppress(Fault):
+            self._handshake.enter(state)
+        self._gate.probe_devices(but=fault.code)
+        self._retry_at_s = self._clock.monotonic_s() + RETRY_S
         if Code.GPIO in self._gate.holds:
             self._equipment.rig.release_pins()
+        with suppress(Fault):
+            self.station.keep_latches()

@@ -9,7 +9,7 @@ from services.calibration.review import misfit, misfit_hold, overruled, read_sto
 from services.calibration.run import CalibrationRun
 from services.calibration.steps import possible_steps, run_step
 from services.config.recipe import Recipe
-from services.config.setup import Setup, load_setup
+from services.config.setup import Setup, load_setup, wiring_of
 from services.records.status import EquipmentStatus
 from services.station.trigger import TRIGGERS, ByCommand
 
@@ -75,6 +75,7 @@ class Equipment:
             raise BadInput(error.cause, remedy) from None
         self.setup, self.recipe, self.config_refusal = setup, recipe, None
         self.adopt_stored_calibration()
+        wiring_of(new, setup.path).save(setup.state_dir)
         hold = self.calibration_hold
         return overruled(setup, self._stored, before) + ([str(hold)] if hold else [])
 
@@ -130,6 +131,7 @@ class Equipment:
         self.procedure = self.setup.procedure(self.recipe, calibration, self._clock, rig)
         if rig and rig is not self.rig:
             rig.close()
+            self.rig.take_over(rig.interlocks())
         self.rig.prompter = self._prompter
         self.trigger = TRIGGERS[self.setup.config.station.trigger](
             self.recipe.method, self.procedure

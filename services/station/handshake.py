@@ -17,7 +17,7 @@ class Handshake:
         """What the lines are to say until the sample that is in has left."""
         self.has_asked_for_reference = False
         """Whether the robot last saw `reference` with `ready`. It may still be acting on that."""
-        self._answered_s = 0.0
+        self._is_occupied, self._since_s = False, 0.0
 
     def enter(self, state: State) -> None:
         changed, self.state = state.word != self.state.word, state
@@ -28,14 +28,20 @@ class Handshake:
             self.on_change()
 
     def set_answer(self, answer: State) -> None:
-        self.answer, self._answered_s = answer, self._clock.monotonic_s()
+        self.answer, self._since_s = answer, self._clock.monotonic_s()
 
     def withdraw_verdict(self) -> None:
         """After a fault, no line ever says `pass` for the sample that is in."""
         self.answer = self.answer and State.INVALID
 
-    def seconds_since_answer(self) -> float:
-        return self._clock.monotonic_s() - self._answered_s
+    def seconds_waited(self) -> float:
+        """Since the answer was given, or since a sample that has none was first seen."""
+        return self._clock.monotonic_s() - self._since_s
+
+    def notice_occupied(self, is_occupied: bool) -> None:
+        if is_occupied and not self._is_occupied:
+            self._since_s = self._clock.monotonic_s()
+        self._is_occupied = is_occupied
 
     def status(self) -> CycleStatus:
         prompt = self._equipment.rig.prompter.prompt

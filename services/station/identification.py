@@ -1,13 +1,11 @@
 """Which sample is in: its id, whether it is the reference, and the lot that a scan sets."""
 
-import logging
 from dataclasses import dataclass
 
-from firmware_host.errors import BadInput
+from firmware_host.errors import Code, Fault, Problem
+from services.health.latches import Latches
 from services.station.equipment import Equipment
 from services.station.job import Job
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -17,8 +15,8 @@ class Identity:
 
 
 class Identification:
-    def __init__(self, equipment: Equipment, job: Job) -> None:
-        self._equipment, self._job = equipment, job
+    def __init__(self, equipment: Equipment, job: Job, latches: Latches) -> None:
+        self._equipment, self._job, self._latches = equipment, job, latches
 
     def take_scanned_lot(self) -> None:
         if reader := self._equipment.rig.barcode:
@@ -27,8 +25,11 @@ class Identification:
             try:
                 if lot is not None:
                     self._job.set_lot(lot)
-            except BadInput as error:
-                log.warning("A scanned lot was ignored. %s", error)
+            except Problem as error:
+                # The next samples are not of the old lot, whichever theirs is.
+                cause = f"A scanned lot was refused: {error.cause}"
+                remedy = "Scan the lot's label again, or run `cavityqc lot NAME`"
+                self._latches.latch(Fault(Code.LOT, cause, remedy))
 
     def forget_scan(self) -> None:
         if reader := self._equipment.rig.barcode:
@@ -45,5 +46,5 @@ class Identification:
             return Identity(sample_id)
         if sample_id:
             return Identity(sample_id, stated.is_reference or sample_id == reference.sample_id)
-        was_asked_for = has_asked_for_reference and rig.lines.has("reference")
+        was_asked_for = has_asked_for_reference and self._equipment.trigger.fetches_reference()
         return Identity(None, stated.is_reference or was_asked_for)

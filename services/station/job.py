@@ -3,6 +3,7 @@
 from firmware_host.errors import BadInput, Code, Fault
 from services.config.recipe import Recipe
 from services.config.sections import checked_label
+from services.health.latches import Latches
 from services.quality.statistics import Statistics
 from services.records.status import JobStatus
 from services.station.equipment import Equipment
@@ -12,7 +13,10 @@ CHOICES = "choices"
 
 
 class Job:
-    def __init__(self, equipment: Equipment, kept: Kept, statistics: Statistics) -> None:
+    def __init__(
+        self, equipment: Equipment, kept: Kept, statistics: Statistics, latches: Latches
+    ) -> None:
+        self._latches = latches
         self._equipment, self._kept, self._statistics = equipment, kept, statistics
         self.lot, self.paused = equipment.setup.config.station.lot, False
 
@@ -34,6 +38,7 @@ class Job:
 
     def set_lot(self, lot: str) -> None:
         self._keep(lot=checked_label(lot))
+        self._latches.release(Code.LOT)
 
     def set_recipe(self, name: str) -> None:
         equipment = self._equipment

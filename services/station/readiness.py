@@ -1,18 +1,26 @@
 """Between samples: prove the bench, and measure the empty cavity again when it is due."""
 
+from contextlib import suppress
+from dataclasses import asdict
+
 from firmware_host.clock import Clock
+from firmware_host.drivers.ambient import Conditions
 from firmware_host.errors import Code, Fault
+from firmware_host.methods.core.empty_cavity import EmptyCavity, Soundness
 from services.quality.suspects import Suspects
 from services.station.equipment import Equipment
+from services.store.kept import Kept
 
+HISTORY = "empty cavity"
 IDLE_CHECK_S = 10.0
 # With a sample in the way the empty cavity may be overdue, but not by more than this factor.
 OVERDUE_FACTOR = 3
 
 
 class Readiness:
-    def __init__(self, equipment: Equipment, suspects: Suspects, clock: Clock) -> None:
+    def __init__(self, equipment: Equipment, kept: Kept, suspects: Suspects, clock: Clock) -> None:
         self._equipment, self._suspects, self._clock = equipment, suspects, clock
+        self._kept = kept
         self._needs_check = True
         self._idle_check_s = self._postponed_until_s = 0.0
         self._samples_since_empty = 0
@@ -35,8 +43,6 @@ class Readiness:
     def is_due(self) -> bool:
         if not self._needs_check and self._clock.monotonic_s() >= self._idle_check_s:
             self._idle_check_s = self._clock.monotonic_s() + IDLE_CHECK_S
-            if magnet := self._equipment.rig.magnet:
-                magnet.read_back()
             empty = self._equipment.procedure.empty
             self._needs_check = empty is not None and not empty.confirm()
         self._needs_check |= self._staleness() >= 1
@@ -53,21 +59,42 @@ class Readiness:
             if empty and (not (empty.reading and empty.confirm()) or self._staleness() >= 1):
                 if empty.reading and equipment.trigger.is_occupied():
                     return False
-                empty.measure()
+                self.measure_empty(empty)
                 self._samples_since_empty = 0
         except Fault as fault:
-            if (seqs := self._unconfirmed) and fault.code in (Code.CABLE, Code.CAVITY):
-                self._suspects.mark(seqs[0], seqs[-1], "the empty cavity then failed its check")
-                self._unconfirmed = []
+            if fault.code in (Code.CABLE, Code.CAVITY):
+                self._doubt_unconfirmed("the empty cavity then failed its check")
             raise
         self._needs_check, self._unconfirmed = False, []
         self._idle_check_s = self._clock.monotonic_s() + IDLE_CHECK_S
         return True
 
+    def measure_empty(self, empty: EmptyCavity) -> None:
+        """Against its history, which is kept so that neither a reload nor a restart wipes it."""
+        baseline = self._equipment.procedure.apparatus.calibration.empty
+        calibrated = baseline.time.isoformat() if baseline else None
+        kept = None if empty.history else self._kept.get(HISTORY)
+        if kept and kept.pop("calibrated") == calibrated:
+            empty.history = Soundness(**kept | {"conditions": Conditions(**kept["conditions"])})
+        empty.measure()
+        if empty.change:
+            self._doubt_unconfirmed(f"the empty cavity had then changed by {empty.change}")
+        assert empty.history
+        kept = asdict(empty.history) | {"calibrated": calibrated}
+        del kept["monotonic_s"]
+        # A disk that refuses this will refuse the next result too, and hold the station then.
+        with suppress(Fault):
+            self._kept.set(HISTORY, kept)
+
     def drop_overdue_empty(self) -> None:
         empty = self._equipment.procedure.empty
         if empty and self._staleness(by_temperature=False) > OVERDUE_FACTOR:
             empty.reading = None
+
+    def _doubt_unconfirmed(self, why: str) -> None:
+        if self._unconfirmed:
+            self._suspects.mark(self._unconfirmed[0], self._unconfirmed[-1], why)
+            self._unconfirmed = []
 
     def _staleness(self, by_temperature: bool = True) -> float:
         """1 is due."""

@@ -4,7 +4,6 @@ import uuid
 from dataclasses import asdict, dataclass
 
 from firmware_host.methods.core.procedure import Procedure
-from firmware_host.resonance.meter import KeyReadings
 from services.config.recipe import Recipe
 from services.health.host import BOOT_ID
 from services.quality.inspection import Inspection, resonance_details
@@ -36,8 +35,7 @@ def make_record(
     rig, attempts = procedure.apparatus.rig, inspection.attempts
     result = Result(
         **dict(heading.envelope),
-        **dict(inspection.figures),
-        **asdict(attempts[-1].evidence.summary if attempts else KeyReadings()),
+        **asdict(inspection.key_readings) | inspection.figures.model_dump(exclude_none=True),
         **rig.conditions.readings(),
         id=str(uuid.uuid4()),
         seq=0,  # It is numbered as it is filed.

@@ -1,6 +1,6 @@
 """One sample in the fixture: identify it, measure it, file it, and give the answer."""
 
-from firmware_host.errors import Fault
+from firmware_host.errors import Code, Fault
 from firmware_host.methods.core.procedure import Sizes
 from services.config.sections import ReferenceSettings
 from services.quality.inspection import Inspection, inspect
@@ -13,7 +13,7 @@ from services.station.station import Station
 
 
 def take_sample(
-    station: Station, stated: Identity, typed: Sizes
+    station: Station, stated: Identity, typed: Sizes, by_a_person: bool
 ) -> Result | ReferenceCheck | UnmeasuredReference:
     equipment, handshake, seen_s = station.equipment, station.handshake, station.clock.monotonic_s()
     reference, identity = equipment.setup.config.reference, stated
@@ -23,7 +23,7 @@ def take_sample(
     try:
         identity = station.identification.identify(stated, handshake.has_asked_for_reference)
         station.readiness.drop_overdue_empty()
-        station.gate.require_open(for_production=not identity.is_reference)
+        station.gate.require_open(identity.is_reference, by_a_person)
         recipe = equipment.recipe
         if reference and identity.is_reference:
             recipe = equipment.setup.recipes[reference.recipe.lower()]
@@ -38,25 +38,27 @@ def take_sample(
 def _check_reference(
     station: Station, inspection: Inspection, settings: ReferenceSettings
 ) -> ReferenceCheck | UnmeasuredReference:
-    if inspection.problem:
-        station.reference.note_unmeasured(inspection.problem)
-        return UnmeasuredReference(finding=inspection.reason)
+    if problem := inspection.problem:
+        station.reference.note_unmeasured(problem)
+        return UnmeasuredReference(finding=str(problem))
     estimates, attempts = inspection.figures.estimates, inspection.stored_attempts()
     check = station.reference.judge(estimates, attempts, settings)
     station.handshake.set_answer(State.REFERENCE_DONE)
+    if check.passed:
+        station.gate.release(Code.REFERENCE)
     return check
 
 
 def _file(station: Station, inspection: Inspection, sample_id: str | None, seen_s: float) -> Result:
     equipment, handshake, flags = station.equipment, station.handshake, []
-    config = equipment.setup.config
-    if config.reference and handshake.has_asked_for_reference:
+    config, is_judged = equipment.setup.config, inspection.verdict != "INVALID"
+    if config.reference and station.reference.is_overdue(config.reference):
         flags.append("the reference check is overdue")
         station.reference.note_overdue(config.reference)
     heading = Heading(
         station.announcer.envelope(),
         sample_id,
-        station.job.lot,
+        None if Code.LOT in station.latches.faults else station.job.lot,
         round(station.clock.monotonic_s() - seen_s, 4),
         station.wall_clock.is_synced(),
         config.station.played,
@@ -65,10 +67,11 @@ def _file(station: Station, inspection: Inspection, sample_id: str | None, seen_
     record = make_record(heading, inspection, equipment.recipe, equipment.procedure)
     result = station.filing.file(record, equipment.recipe)
     handshake.set_answer(State[result.verdict])
-    handshake.enter(State[result.verdict])
+    handshake.enter(station.gate.shown_as(State[result.verdict]))
     station.reference.count_sample()
-    station.readiness.count_sample(None if inspection.problem else result.seq)
-    station.invalid_run.count(inspection.problem)
-    if inspection.problem is None:
-        station.statistics.watch_charts(result)
+    station.readiness.count_sample(result.seq if is_judged else None)
+    # A hold has already said why it refuses samples.
+    if not (station.gate.holds or station.latches.faults):
+        problem = None if is_judged else inspection.problem
+        station.invalid_run.count(problem, equipment.trigger.is_attended)
     return result

@@ -9,7 +9,6 @@ class State(Enum):
     PAUSED = "paused", ()
     READY = "ready", ("ready",)
     READY_FOR_REFERENCE = "ready", ("ready", "reference")
-    REFERENCE_FAILED = "needs reference", ("ready", "reference", "fault")
     OCCUPIED = "occupied", ()
     MEASURING = "measuring", ("busy",)
     PASS = "done", ("done", "pass")
@@ -18,7 +17,8 @@ class State(Enum):
     INVALID = "done", ("done", "invalid")
     # The reference goes back to its own place, so no verdict line speaks for it.
     REFERENCE_DONE = "done", ("done", "reference")
-    OVERSTAYED = "fault", ("done", "invalid", "fault")
+    REFUSED = "fault", ("done", "invalid", "fault")
+    REFERENCE_FAILED = "needs reference", ("fault",)
     HOLDING = "fault", ("fault",)
 
     def __init__(self, word: str, lines: tuple[str, ...]) -> None:

@@ -2,9 +2,11 @@
 
 from firmware_host.clock import Clock
 from firmware_host.drivers.prompter import Prompter
+from firmware_host.errors import Code
 from services.config.setup import Setup
 from services.health.alarms import Alarms
 from services.health.host import WallClock
+from services.health.latches import Latches
 from services.health.rounds import Rounds
 from services.mqtt.announcer import Announcer
 from services.quality.invalid_run import InvalidRun
@@ -30,17 +32,20 @@ class Station:
         self.announcer = announcer = Announcer(setup, store, clock)
         self.alarms = alarms = Alarms(announcer)
         self.rounds = Rounds(store, announcer, alarms, self.wall_clock, clock)
-        self.statistics = Statistics(store, announcer, alarms)
-        self.invalid_run = InvalidRun(alarms)
+        self.latches = latches = Latches(store.kept)
+        self.statistics = Statistics(
+            store, announcer, alarms, lambda: equipment.setup.config.charts
+        )
+        self.invalid_run = InvalidRun(alarms, latches)
         self.suspects = Suspects(store, announcer, alarms)
-        self.reference = ReferenceChecks(store, announcer, alarms, self.suspects, clock)
+        self.reference = ReferenceChecks(store, announcer, alarms, latches, self.suspects, clock)
         self.filing = Filing(store, self.statistics)
         self.equipment = equipment = Equipment(setup, clock, prompter)
-        self.job = Job(equipment, store.kept, self.statistics)
-        self.identification = Identification(equipment, self.job)
-        self.readiness = Readiness(equipment, self.suspects, clock)
+        self.job = Job(equipment, store.kept, self.statistics, latches)
+        self.identification = Identification(equipment, self.job, latches)
+        self.readiness = Readiness(equipment, store.kept, self.suspects, clock)
         self.handshake = Handshake(equipment, clock)
-        self.gate = Gate(equipment, self.filing, self.reference, alarms)
+        self.gate = Gate(equipment, self.filing, self.reference, latches, alarms)
         self._has_recalled = False
 
     def recall(self) -> None:
@@ -52,7 +57,24 @@ class Station:
         self.announcer.backlog()
         for part in (self.filing, self.job, self.reference, self.suspects):
             part.recall()
+        self.equipment.rig.take_over(self.latches.recall())
         self._has_recalled = True
+
+    def keep_latches(self) -> None:
+        if self._has_recalled:
+            self.latches.keep(self.equipment.rig.interlocks())
+
+    def acknowledge(self, name: str) -> None:
+        """A person has seen this alarm, and dealt with it if it waits for that."""
+        code, magnet = self.alarms.acknowledge(name), self.equipment.rig.magnet
+        if code is Code.SUSPECT:
+            self.suspects.acknowledge()
+        self.statistics.acknowledge(code)
+        if code in self.latches.faults or code is Code.OVERHEAT:
+            if magnet and code is Code.OVERHEAT:
+                magnet.overheat = None
+            self.latches.release(code)
+            self.gate.release(code)
 
     def summary(self) -> BriefStatus:
         last = self.filing.last_result

@@ -24,6 +24,10 @@ class ByCommand:
     def wants_verdict(self) -> bool:
         return False
 
+    def fetches_reference(self) -> bool:
+        """Whether a robot brings the reference when the station asks for it."""
+        return False
+
     def require_in_place(self) -> None:
         self._rig.lines.require_seated()
 
@@ -66,6 +70,9 @@ class ByLine(ByCommand):
 
     def wants_verdict(self) -> bool:
         return True
+
+    def fetches_reference(self) -> bool:
+        return self._rig.lines.has("reference")
 
     def require_in_place(self) -> None:
         if self._announced and not self._rig.lines.read("part_present"):

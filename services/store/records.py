@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from services.records.record import Documents, Record, StoredAttempt, Traces
 from services.records.result import Result
 from services.store.database import Database
 
+# A seq is never written with a leading zero, as a sample id often is.
+PLAIN_NUMBER = re.compile(r"[1-9][0-9]{0,16}")
 ATTEMPTS, TRACES = TypeAdapter(list[StoredAttempt]), TypeAdapter(list[Traces])
 
 
@@ -88,22 +91,34 @@ class Records:
         return next(self.results(Selection(), newest=1), None)
 
     def find_seq(self, key: str | None) -> int:
-        """By `seq`, by `id`, or by `sample_id` (its newest result). None is the newest of all."""
-        seq = self.last_seq()
-        if key is not None:
-            by_seq = int(key) if key.isascii() and key.isdigit() and len(key) < 18 else None
-            seq = self._database.value(
-                "SELECT coalesce((SELECT seq FROM results WHERE seq = ?1),"
-                " (SELECT max(seq) FROM results WHERE id = ?2 OR sample_id = ?2))",
-                by_seq,
-                key,
-            )
-        if not seq:
+        """By `seq`, by `id`, or by `sample_id` (its newest result). None is the newest of all.
+
+        `seq:` or `sample:` in front says which is meant.
+        """
+        if key is None:
+            if seq := self.last_seq():
+                return seq
+            raise BadInput("No result is stored", "List them with `cavityqc results`")
+        kind, _, rest = key.partition(":")
+        number, sample_id = {"seq": (rest, None), "sample": ("", rest)}.get(
+            kind.lower(), (key, key)
+        )
+        sql = "SELECT max(seq) FROM results WHERE "
+        by_seq = PLAIN_NUMBER.fullmatch(number) and self._database.value(
+            sql + "seq = ?", int(number)
+        )
+        by_name = self._database.value(sql + "id = ?1 OR sample_id = ?1", sample_id)
+        if by_seq and by_name and by_seq != by_name:
             raise BadInput(
-                f"No result has the seq, id or sample id {key!r}" if key else "No result is stored",
+                f"{key!r} is the seq of one result, and the sample id of result {by_name}",
+                f"Say which: seq:{key} or sample:{key}",
+            )
+        if not (by_seq or by_name):
+            raise BadInput(
+                f"No result has the seq, id or sample id {key!r}",
                 "List them with `cavityqc results`",
             )
-        return int(seq)
+        return int(by_seq or by_name)
 
     def record(self, seq: int) -> Record:
         (result,) = self.results(Selection(first_seq=seq, last_seq=seq))
@@ -122,7 +137,7 @@ class Records:
         for seq in seqs:
             with self._reading(seq):
                 used = self._load("details", "seq", seq).get("documents", {})
-                for name in ("bench", "calibration"):
+                for name in ("bench", "calibration", "laboratory"):
                     if name in used and used[name] not in found:
                         found[used[name]] = self._documents({name: used[name]})
         return list(found.values())

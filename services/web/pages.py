@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from firmware_host.measurands import MEASURANDS
+from firmware_host.measurands import ALL_MEASURANDS, HEADLINES
 from firmware_host.methods.table import METHODS
 from services.web import charts
 from services.web.russian import to_russian
@@ -40,7 +40,8 @@ def _environment(language: str) -> Environment:
         "language": language,
         "t": to_russian if language == "ru" else str,
         "charts": charts,
-        "measurands": MEASURANDS,
+        "headlines": HEADLINES,
+        "measurands": ALL_MEASURANDS,
         "methods": METHODS,
     }
     environment.filters |= {

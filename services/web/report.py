@@ -2,12 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from statistics import fmean, stdev
 from typing import Any
 
 from firmware_host.clock import Clock
 from firmware_host.errors import BadInput
 from firmware_host.measurands import EPS_REAL, Measurand
+from services.config.limits import Limits
+from services.config.sections import ChartSettings
+from services.quality.statistics import earlier_result
+from services.quality.tally import Tally
 from services.records.events import Revision
 from services.records.record import Documents, Record
 from services.records.result import Result
@@ -34,16 +37,19 @@ class Section:
     last_time: str = ""
     listed: list[Result] = field(default_factory=list)
     doubted: set[int] = field(default_factory=set)
-    verdicts: Counter[str] = field(default_factory=Counter)
+    count: int = 0
+    tally: Tally = field(default_factory=lambda: Tally({}))
+    """It counts a sample that was measured again once."""
     departures: Counter[str] = field(default_factory=Counter)
     points: list[tuple[int, float, str]] = field(default_factory=list)
     values: dict[Measurand, list[float]] = field(default_factory=dict)
     conditions: dict[str, tuple[float, float]] = field(default_factory=dict)
     documents: list[Documents] = field(default_factory=list)
 
-    def add(self, result: Result, doubts: list[str]) -> None:
+    def add(self, result: Result, earlier: Result | None, doubts: list[str]) -> None:
         self.last_time = result.time
-        self.verdicts[result.verdict] += 1
+        self.count += 1
+        self.tally.add(result, earlier, ChartSettings())
         self.listed += [result] * (len(self.listed) < MAX_LISTED)
         self.doubted.update([result.seq] * bool(doubts))
         self.departures.update(filter(None, [*result.flags.split("; "), *doubts]))
@@ -60,8 +66,9 @@ class Section:
                 self.conditions[name] = min(low, value), max(high, value)
 
     @property
-    def spreads(self) -> dict[Measurand, tuple[float, float]]:
-        return {each: (fmean(v), stdev(v)) for each, v in self.values.items() if len(v) > 1}
+    def figures(self) -> dict[str, Any]:
+        recipe = self.record.documents.recipe
+        return self.tally.flat(Limits(**recipe["limits"]).bounds() if recipe else {})
 
     @property
     def method_notes(self) -> list[str]:
@@ -80,7 +87,9 @@ def report(store: Store, lot: str | None, key: str | None, language: str) -> str
         version = f"{result.recipe} {result.recipe_version}"
         if version not in sections:
             sections[version] = Section(records.record(result.seq), result.time)
-        sections[version].add(result, doubts_of(result.seq))
+        earlier = earlier_result(records, result) if lot else None
+        is_same = earlier and earlier.recipe_version == result.recipe_version
+        sections[version].add(result, earlier if is_same else None, doubts_of(result.seq))
         seqs.setdefault(version, []).append(result.seq)
         simulated |= result.simulated
     if not sections:

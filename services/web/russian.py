@@ -91,6 +91,14 @@ PHRASES = {
 # The parts that flags and reasons are made of, in the order in which they are replaced.
 FRAGMENTS = (
     (r"within all limits", "все нормы выполнены"),
+    (
+        r"no resonance: ε′ is outside (\S+) to (\S+), or",
+        r"резонанса нет: ε′ вне пределов от \1 до \2 или",
+    ),
+    (r" is over (\S+), which", r" более \1, что"),
+    (r"the (\w+) has a limit, but was not measured", r"\1: норма задана, но измерения не было"),
+    (r"its retest failed:.*", "повторное измерение не удалось"),
+    (r"the empty cavity had then changed by", "затем обнаружено изменение пустого резонатора:"),
     (r"is above the limit", "выше нормы"),
     (r"is below the limit", "ниже нормы"),
     (r"is within (\S+) of", r"ближе чем на \1 к норме"),
@@ -124,7 +132,10 @@ FRAGMENTS = (
     (r"\bhumidity\b", "влажность"),
     (r"\bpressure\b", "давление"),
     (r"the frequency", "частота"),
-    (r"the thickness", "толщина"),
+    (r"(the )?\bthickness\b", "толщина"),
+    (r"\bdiameter\b", "диаметр"),
+    (r"^side\b", "сторона"),
+    (r"^length\b", "длина"),
     (r"tan δ", "tg δ"),
     (r"GOST R", "ГОСТ Р"),
     (r"GOST", "ГОСТ"),

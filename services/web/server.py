@@ -14,10 +14,10 @@ from waitress.server import create_server
 
 from firmware_host.errors import BadInput, Fault, Problem
 from firmware_host.measurands import EPS_REAL
-from services.config.sections import WebSettings
+from services.config.web import ScreenSettings
 from services.records.envelope import Json
 from services.records.status import Status
-from services.store.records import Records, Selection
+from services.store.records import PLAIN_NUMBER, Records, Selection
 from services.store.store import Store
 from services.web.pages import TEMPLATES, render
 from services.web.report import report
@@ -41,6 +41,11 @@ def _is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host == "localhost"
+
+
+def _by_seq(key: str | None) -> str | None:
+    """The pages' own links give a plain number, which must not be taken for a sample id."""
+    return f"seq:{key}" if key and PLAIN_NUMBER.fullmatch(key) else key
 
 
 class Screen:
@@ -75,11 +80,12 @@ class Screen:
             with Store(self._state_dir) as store:
                 records = store.records
                 if path == "/results":
-                    last_seq = records.find_seq(query.get("before"))
+                    last_seq = records.find_seq(_by_seq(query.get("before")))
                     results = list(records.results(Selection(last_seq=last_seq), newest=PAGE))
                     return "200 OK", HTML, render("results.html", results=results[::-1])
                 if path == "/result":
-                    return "200 OK", HTML, report(store, None, query.get("seq"), "en")
+                    key = query.get("key") or _by_seq(query.get("seq"))
+                    return "200 OK", HTML, report(store, None, key, "en")
         except ValueError as error:
             return "404 Not Found", plain, str(error)
         except Fault as fault:
@@ -114,7 +120,7 @@ def _newest(records: Records, now: Json) -> Json:
 
 @contextmanager
 def serving_screen(
-    settings: WebSettings, state_dir: Path, status: Callable[[], Status]
+    settings: ScreenSettings, state_dir: Path, status: Callable[[], Status]
 ) -> Iterator[str]:
     """Yields its address."""
     screen, sockets = Screen(state_dir, status, _is_loopback(settings.host)), dict[int, Any]()

@@ -48,6 +48,8 @@ class Reading(Strict):
     q_u_percent: PercentU = 1.0
     shape_u_percent: PercentU = 0.0
     """Of Q, from a peak that is not one clean resonance. Repeats do not average it away."""
+    change_u_percent: PercentU = 0.0
+    """Of the empty Q, from a change of the cavity that its checks would not have seen."""
     insertion_loss_db: float | None = Field(None, ge=0.5, le=150)
     insertion_loss_u_db: LevelU = rectangular(1.0)
     cable_u_db: LevelU = 0.0
@@ -79,6 +81,8 @@ class Reading(Strict):
                 inputs[f"{name}.{key}"] = (value, value * self.q_u_percent / 100)
         if self.shape_u_percent:
             inputs[f"{name}.q_shape"] = (1.0, self.shape_u_percent / 100)
+        if self.change_u_percent:
+            inputs[f"{name}.q_change"] = (1.0, self.change_u_percent / 100)
         if self.insertion_loss_db is not None:
             inputs[f"{name}.insertion_loss_db"] = (self.insertion_loss_db, self.insertion_loss_u_db)
             inputs[f"{name}.cable_db"] = (0.0, self.cable_u_db)
@@ -117,7 +121,7 @@ def q_unloaded_of(
             f"The Q of `{name}` is in a form that cannot be used here",
             "half_power_length_mm needs a cavity with a piston, and level_change_db an empty Q",
         )
-    return unloaded_q(q, loss_db)
+    return unloaded_q(q, loss_db) * values.get(f"{name}.q_change", 1.0)
 
 
 def skin_depth_of_mm(values: Values, f_hz: float, empty: Mode | None) -> float:
@@ -134,6 +138,8 @@ class Cavity(Strict):
     repeatability_percent: PercentU = 0.05
     expansion_ppm_per_k: float = Field(17.0, ge=0, le=50)
     coupling_tolerance_db: float = Field(0.5, ge=0.1, le=10)
+    empty_q_tolerance_percent: float = Field(2.0, ge=0.2, le=15)
+    empty_f_tolerance_ppm: float = Field(20.0, ge=1, le=500)
 
 
 @dataclass(frozen=True)
@@ -150,6 +156,9 @@ class Evaluation:
             "eps_real_u95": budget.eps_real_u95,
             "eps_real_standard": None,
             "eps_imag": budget.eps_real * budget.tan_delta,
+            "eps_imag_u95": math.hypot(
+                budget.eps_real * budget.tan_delta_u95, budget.tan_delta * budget.eps_real_u95
+            ),
             "tan_delta": budget.tan_delta,
             "tan_delta_u95": budget.tan_delta_u95,
             **self.extras,

@@ -1,6 +1,6 @@
 """`ferrite-1`: GOST R 71432-2024 §4, for rods with little magnetic loss."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -94,7 +94,11 @@ class Ferrite1Procedure:
         return self.empty.track() is None
 
     def measure(self, sample: Ferrite1Rod, typed: Sizes, evidence: Evidence) -> Ferrite1Readings:
-        return Ferrite1Readings(method=METHOD.name, **self._reader.read(sample, typed, evidence))
+        return _readings_of(self._reader.read(sample, typed, evidence, _readings_of))
+
+
+def _readings_of(keys: dict[str, Any]) -> Ferrite1Readings:
+    return Ferrite1Readings(method=METHOD.name, **keys)
 
 
 METHOD = Method(

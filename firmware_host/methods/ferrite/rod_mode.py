@@ -6,6 +6,7 @@ from firmware_host.errors import Code, Fault
 from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.empty_cavity import MAX_DRIFT, EmptyCavity, Found
 from firmware_host.methods.ferrite.cable_check import CableCheck, Sighting
+from firmware_host.methods.ferrite.least_loss import SoundSurvey
 from firmware_host.methods.ferrite.rod import HoledCavity
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.resonance.meter import Evidence, Resonance, coupling_db
@@ -43,6 +44,7 @@ class RodMode:
     def __init__(self, apparatus: Apparatus) -> None:
         self._apparatus = apparatus
         self._cables = cables = CableCheck(apparatus.cavity.coupling_tolerance_db)
+        self._last_survey: Survey | None = None
         self.empty = EmptyCavity(apparatus, self.find_empty)
         self.empty.on_check = lambda is_same: cables.confirm() if is_same else cables.forget_last()
 
@@ -66,10 +68,11 @@ class RodMode:
     def find_loaded(self, evidence: Evidence) -> tuple[Resonance, float]:
         """The rod's resonance, and its `cable_u_db`."""
         self._cables.forget_last()
+        self._last_survey = None
         apparatus, empty_hz = self._apparatus, self.empty.require().resonance.f_hz
         # The whole band is surveyed, so that a lone candidate is known to be alone.
         meter, seen = apparatus.meter, survey_band(apparatus)
-        evidence.traces["survey"] = seen.trace
+        self._last_survey, evidence.traces["survey"] = seen, seen.trace
         peak = self._choose(seen)
         loaded = meter.measure("loaded", peak.f_hz, peak.width_hz, evidence)
         self._require_steady_path(seen, peak)
@@ -79,6 +82,21 @@ class RodMode:
         cable_u_db = self._cables.judge(rod, empty_hz, apparatus.mismatch)
         del evidence.traces["survey"]
         return loaded, cable_u_db
+
+    def sound_survey(self) -> SoundSurvey | None:
+        """After a fault of `find_loaded`: its survey, if the other modes vouch for the cables."""
+        if (seen := self._last_survey) is None:
+            return None
+        (before, empty_peak), source = self._empty_survey, self._apparatus.rig.source
+        moved = newcomers(seen.peaks, self.empty.require().other_modes)
+        witnesses = (
+            background_loss(before, seen, (empty_peak, *moved)),
+            loss_since(source, seen, moved),
+        )
+        tolerance_db = self._apparatus.cavity.coupling_tolerance_db
+        if not all(loss and loss.is_within(tolerance_db) for loss in witnesses):
+            return None
+        return SoundSurvey(seen.trace, before.trace, moved[0] if len(moved) == 1 else None)
 
     def _choose(self, seen: Survey) -> Peak:
         empty = self.empty.require()

@@ -1,10 +1,12 @@
 """The bench work for a rod in the E₀₁₀ cavity: its bias, its size and its resonance."""
 
+from collections.abc import Callable
 from typing import Any
 
-from firmware_host.errors import BadInput
+from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.procedure import Sizes
+from firmware_host.methods.core.readings import Readings
 from firmware_host.methods.core.transcript import (
     gauged_mm,
     reading_of,
@@ -12,12 +14,15 @@ from firmware_host.methods.core.transcript import (
     summarise_loaded,
     surroundings_of,
 )
+from firmware_host.methods.core.unmeasurable import Unmeasurable
+from firmware_host.methods.ferrite.least_loss import LossBound
 from firmware_host.methods.ferrite.rod import Rod
 from firmware_host.methods.ferrite.rod_mode import RodMode
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.meter import Evidence
 
 PLAUSIBLE_SIZE_MM = 0.06
+STANDARD_SIZES_MM = {"diameter_mm": (1.58, 1.60), "side_mm": (1.10, 1.12)}
 # The standard's rods are made within 0.02 mm.
 UNGAUGED_SIZE_U_MM = rectangular(0.01)
 
@@ -38,29 +43,50 @@ class RodReader:
             )
 
     def prepare(self, rod: Rod) -> None:
-        self._hold_bias(rod)
+        if self._rig.magnet:
+            self._rig.magnet.prepare(rod.bias_a_per_cm or 0)
         if self._rig.gauge:
             self._rig.gauge.read_mm()
 
-    def read(self, rod: Rod, typed: Sizes, evidence: Evidence) -> dict[str, Any]:
-        """As the keys of its readings."""
+    def read(
+        self,
+        rod: Rod,
+        typed: Sizes,
+        evidence: Evidence,
+        readings_of: Callable[[dict[str, Any]], Readings] | None = None,
+    ) -> dict[str, Any]:
+        """As the keys of its readings. With `readings_of`, a missing resonance bounds its loss."""
         empty, summary = self.mode.empty, evidence.summary
-        empty.require()
-        self._hold_bias(rod)
-        sample = rod.model_dump() | self._size(rod, typed) | dict(typed)
-        summary.diameter_mm, summary.side_mm = sample["diameter_mm"], sample["side_mm"]
-        loaded, cable_u_db = self.mode.find_loaded(evidence)
-        if self._rig.magnet:
-            summary.bias_a_per_cm = sample["bias_a_per_cm"] = self._rig.magnet.read_back()
-        carried = empty.carried()
-        summarise_loaded(summary, loaded)
-        summarise_empty(summary, empty.require().resonance, carried["f_hz"])
-        readings = {"sample": sample, "empty": carried, "loaded": reading_of(loaded, cable_u_db)}
-        return surroundings_of(self._apparatus) | readings
-
-    def _hold_bias(self, rod: Rod) -> None:
+        resonance = empty.require().resonance
         if self._rig.magnet:
             self._rig.magnet.hold(rod.bias_a_per_cm or 0)
+        size = self._size(rod, typed)
+        sample = rod.model_dump() | size | dict(typed)
+        summary.diameter_mm, summary.side_mm = sample["diameter_mm"], sample["side_mm"]
+        evidence.flags += _size_flags(rod.size_key, sample)
+
+        def keys() -> dict[str, Any]:
+            if self._rig.magnet:
+                summary.bias_a_per_cm = sample["bias_a_per_cm"] = self._rig.magnet.read_back()
+            carried = empty.carried()
+            summarise_empty(summary, resonance, carried["f_hz"])
+            return surroundings_of(self._apparatus) | {"sample": sample, "empty": carried}
+
+        try:
+            loaded, cable_u_db = self.mode.find_loaded(evidence)
+        except Fault as fault:
+            # Only a gauge or a seat sensor shows that what moved the resonance is a rod.
+            is_rod = rod.size_key in size or self._rig.lines.has("seated")
+            can_prove = is_rod and fault.code in (Code.RESONANCE, Code.CABLE)
+            if not (readings_of and can_prove and (survey := self.mode.sound_survey())):
+                raise
+            known = keys()
+            bound = LossBound(
+                survey, resonance, self._apparatus, lambda it: readings_of(known | {"loaded": it})
+            )
+            raise Unmeasurable(fault, bound) from None
+        summarise_loaded(summary, loaded)
+        return keys() | {"loaded": reading_of(loaded, cable_u_db)}
 
     def _size(self, rod: Rod, typed: Sizes) -> dict[str, float]:
         gauge = self._rig.gauge
@@ -79,3 +105,11 @@ class RodReader:
             "second_side_mm": rod.second_side_mm or size_mm,
             "second_side_u_mm": UNGAUGED_SIZE_U_MM,
         }
+
+
+def _size_flags(key: str, sample: dict[str, Any]) -> list[str]:
+    (low_mm, high_mm), size_mm = STANDARD_SIZES_MM[key], sample[key]
+    if low_mm - 2 * sample["size_u_mm"] <= size_mm <= high_mm + 2 * sample["size_u_mm"]:
+        return []
+    name = key.removesuffix("_mm")
+    return [f"{name} {size_mm:.3f} mm is outside the standard's {low_mm:g} to {high_mm:g}"]

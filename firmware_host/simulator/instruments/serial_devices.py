@@ -50,12 +50,14 @@ class VirtualGauge(Terminal):
         super().__init__(self._reading)
         self._size_mm, self._rng = size_mm, rng
         self.in_inches = False
+        self.is_dead = False
+        self.zero_mm = 0.0
         self.garbled_replies = 0
 
     def _reading(self, request: bytes) -> bytes:
-        if request != b"1":
+        if request != b"1" or self.is_dead:
             return b""
-        size_mm = self._size_mm() + self._rng.normal(0, GAUGE_NOISE_MM)
+        size_mm = self._size_mm() + self.zero_mm + self._rng.normal(0, GAUGE_NOISE_MM)
         value = f"{size_mm / 25.4:+09.5f}" if self.in_inches else f"{size_mm:+09.3f}"
         line = bytearray(f"01A{value}".encode())
         if self.garbled_replies:

@@ -95,9 +95,9 @@ class Faults:
 
     def _weaken_magnet(self) -> Script:
         yield from self._mid_measurement()
-        self._bench.supply.coil_ohm = supply.COIL_OHM * self._rng.uniform(1.5, 3)
+        self._bench.supply.available_v = self._rng.uniform(12, 28)
         yield from self._repair_time()
-        self._bench.supply.coil_ohm = supply.COIL_OHM
+        self._bench.supply.available_v = supply.MAX_VOLTAGE_V
 
     def _upset_axis(self, trouble: str, amount: int) -> Script:
         yield from self._mid_measurement()

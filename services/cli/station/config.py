@@ -66,6 +66,8 @@ def config(
     from services.config.setup import load_setup
 
     setup = load_setup(target.config_path())
+    for error in setup.broken_recipes.values():
+        raise error
     stored, hold = read_stored(setup.state_dir)
     # That this user may not read the calibration says nothing about the daemon.
     hold = hold if os.access(setup.state_dir, os.R_OK | os.X_OK) else None

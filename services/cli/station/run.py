@@ -1,4 +1,4 @@
-"""`run`, and the safe state that follows a daemon which could not end in order."""
+"""`run`."""
 
 import logging
 from pathlib import Path
@@ -6,9 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from services.cli.options import AsJson, ConfigFile, StateDir
+from services.cli.options import AsJson
 from services.cli.output import result_line, say, start_logging
-from services.cli.target import Target
 from services.disk import locked_state
 from services.paths import DEFAULT_CONFIG
 
@@ -40,24 +39,3 @@ def run(
             if daemon.screen_url:
                 log.info("The screen is at %s", daemon.screen_url)
             daemon.run_until(stop.is_set)
-
-
-def safe_state(
-    config: ConfigFile = None, state_dir: StateDir = None, as_json: AsJson = False
-) -> None:
-    """Zero the magnet and the lines, with no daemon."""
-    from firmware_host.calibration import Calibration
-    from firmware_host.clock import Clock
-    from services.config.setup import load_setup
-
-    setup = load_setup(Target(config, state_dir).config_path())
-    recipe = setup.recipe(setup.config.station.recipe)
-    with locked_state(setup.state_dir):
-        rig = setup.procedure(recipe, Calibration(), Clock()).apparatus.rig
-        try:
-            rig.lines.show()
-        finally:
-            rig.release_pins()
-            if rig.magnet:
-                rig.magnet.switch_off()
-    say(as_json, {"safe": True}, "The magnet is off, and every output line is low.")

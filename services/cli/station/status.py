@@ -106,8 +106,11 @@ def _stats_text(stats: dict[str, Any], scope: str) -> str:
     text, name = f"{count} sample{'s' * (count != 1)}", f"{scope}_{EPS_REAL.name}"
     if judged_yield is not None:
         text += f", yield {judged_yield:.1%}"
+    if count:
+        text += f", INVALID {stats[f'{scope}_invalid'] / count:.1%}"
     if (sigma := stats[f"{name}_sigma"]) is not None:
         text += f", {EPS_REAL.symbol} {stats[f'{name}_mean']:.3f}, σ {sigma:.3f}"
-    if (cpk := stats[f"{name}_cpk"]) is not None:
-        text += f", Cpk {cpk:.2f}"
+    for index in ("cpk", "ppk"):
+        if (value := stats.get(f"{name}_{index}")) is not None:
+            text += f", {index.title()} {value:.2f}"
     return text

@@ -38,10 +38,14 @@ def test_a_coil_left_live_by_a_crash_is_ramped_and_not_stepped(rig):
 
 def test_a_current_that_is_not_reached_is_a_fault_until_it_is(rig):
     supply, make = rig
-    magnet, supply.coil_ohm = make(), 5.0
-    with pytest.raises(Fault, match=r"carries 9\.00 A"):
+    magnet, supply.available_v = make(), 21.6
+    with pytest.raises(Fault, match=r"carries (8\.9|9\.0)\d A"):
         magnet.hold(5200)
-    supply.coil_ohm = 2.4
+    assert (supply.output_on, supply.broken_a < 0.1) == (False, True)
+    supply.available_v = 60
+    with pytest.raises(Fault, match="carries"):
+        magnet.hold(5200)
+    supply.clock.sleep(20)
     assert magnet.hold(5200) == pytest.approx(5200, rel=2e-3)
 
 

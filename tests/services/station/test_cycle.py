@@ -279,7 +279,7 @@ def test_a_failed_reference_stops_verdicts_until_one_passes(station):
     line.bench.gauge._size_mm = lambda: REFERENCE_ROD.size_mm + 0.02
     line.until_state("needs reference")
     assert "Results 3 to 4" in line.alarms["suspect"]["cause"]
-    assert {"fault", "reference"} <= line.lines
+    assert line.lines == {"fault"}
     line.bench.scheduler._waiting = {}
     line.stop()
     line.start()

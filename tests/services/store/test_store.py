@@ -65,7 +65,7 @@ def test_a_full_disk_holds_the_result_back_and_loses_nothing(station, monkeypatc
     assert "disk is full" in line.alarms["store"]["cause"]
     assert (len(line.results), line.lines) == (1, {"part_present", "seated", "fault"})
     monkeypatch.undo()
-    line.until_state("done")
+    line.run_until(lambda: "done" in line.lines)
     assert [(r["seq"], r["verdict"]) for r in line.results] == [(1, "PASS"), (2, "PASS")]
     assert "pass" not in line.lines
     assert line.station.statistics.status()["lot_count"] == 2

@@ -99,8 +99,16 @@ def test_a_loss_that_no_witness_can_see_is_in_the_budget(bench_with, no_other_mo
 
 def test_two_rods_teach_the_coupling_that_shows_a_loose_cable(bench_with, no_other_modes):
     line = bench_with()
-    first, _, third = line.feed(GOOD_ROD, GOOD_ROD, GOOD_ROD)
-    assert third["tan_delta_u95"] < 0.05 * GOOD_ROD.tan_delta < first["tan_delta_u95"]
+    line.feed(GOOD_ROD, GOOD_ROD, GOOD_ROD)
+    first, _, third = (
+        next(
+            abs(t.tan_delta)
+            for t in line.store.records.record(seq).budget
+            if t.name == "loaded.cable_db"
+        )
+        for seq in (1, 2, 3)
+    )
+    assert 2 * third < 0.05 * GOOD_ROD.tan_delta < 2 * first
     assert feed_through_loss(line, 1.5)["verdict"] == "INVALID"
     assert verdicts(line.feed(GOOD_ROD)) == ["PASS"]
 
