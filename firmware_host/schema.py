@@ -13,6 +13,8 @@ from pydantic import (
     model_validator,
 )
 
+from firmware_host.units import in_unit, unit_of_key
+
 
 def leaf_types(annotation: Any) -> Iterator[Any]:
     """The plain types and literal values that an annotation is made of."""
@@ -26,7 +28,10 @@ def leaf_types(annotation: Any) -> Iterator[Any]:
 
 
 class Strict(BaseModel):
-    """Refuses unknown keys, NaN and infinity. Letter case is free in keys and in choices."""
+    """Refuses unknown keys, NaN and infinity. Letter case is free in keys and in choices.
+
+    A number may be text with a unit of its own, such as "9081 MHz" for `f_hz`.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -52,14 +57,21 @@ class Strict(BaseModel):
         leaves = list(leaf_types(cls.model_fields[str(info.field_name)].annotation))
         if isinstance(value, bool) and bool not in leaves:
             raise ValueError("true or false is not allowed here")
-        choices = {leaf.lower(): leaf for leaf in leaves if isinstance(leaf, str)}
+        choices = {str(leaf).lower(): leaf for leaf in leaves if type(leaf) in (str, int)}
+        is_number = (float in leaves or int in leaves) and str not in leaves
 
         def fold(item: Any) -> Any:
-            if isinstance(item, str | int | float):
-                return choices.get(str(item).strip().lower(), item)
+            if isinstance(item, list):
+                return [fold(part) for part in item]
+            if isinstance(item, dict) and is_number:
+                return {key: fold(part) for key, part in item.items()}
+            if isinstance(item, str | int | float) and str(item).strip().lower() in choices:
+                return choices[str(item).strip().lower()]
+            if isinstance(item, str) and is_number:
+                return in_unit(item, unit_of_key(str(info.field_name)))
             return item
 
-        return [fold(item) for item in value] if isinstance(value, list) else fold(value)
+        return fold(value)
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

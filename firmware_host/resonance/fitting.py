@@ -152,7 +152,7 @@ def require_enough_points(count: int) -> None:
 
 def cleaned(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array, int]:
     """In rising order and without spikes, with how many points were left out."""
-    f, data = _checked(f_hz, s21)
+    f, data = checked(f_hz, s21)
     bad = find_spikes(data)
     if f[0] == 0:
         bad = np.union1d(bad, [0])
@@ -162,7 +162,7 @@ def cleaned(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array, int]:
     return f, data, len(bad)
 
 
-def _checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
+def checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
     try:
         f, data = np.asarray(f_hz, dtype=float), np.asarray(s21, dtype=complex)
     except (TypeError, ValueError):

@@ -20,7 +20,7 @@ def plot_fit(target: Path, title: str, trace: Trace, found: Fit) -> None:
     curve.plot(offset_mhz, 20 * np.log10(np.maximum(data, 1e-12)), ".", markersize=3, label="data")
     curve.plot(offset_mhz, 20 * np.log10(model), label=f"fit, loaded Q {found.q_loaded:.5g}")
     curve.set_title(title, parse_math=False)
-    curve.set_ylabel("|S21|, dB")
+    curve.set_ylabel("level, dB")
     curve.legend()
     residual.plot(offset_mhz, 100 * (data - model) / found.amplitude, ".", markersize=3)
     residual.set(xlabel=f"MHz from {found.f_hz / 1e6:.4f} MHz", ylabel="residual, % of peak")

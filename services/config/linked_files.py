@@ -1,87 +1,52 @@
-"""Files that a config or a set of readings names in place of numbers: traces and tables."""
+"""Tables that a config or a set of readings keeps in files of their own."""
 
-import math
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
-
-from pydantic import Field
+from typing import Any
 
 from firmware_host.errors import BadInput
-from firmware_host.files.columns import read_columns
-from firmware_host.files.text import read_text
-from firmware_host.files.toml_json import MAX_BYTES
-from firmware_host.files.traces import fit_near, read_trace
-from firmware_host.methods.core.transcript import f_and_q
-from firmware_host.resonance.doublet import DoubletPeak, fit_doublet
-from firmware_host.resonance.fitting import Fit
-from firmware_host.resonance.meter import delay_error_db
-from firmware_host.schema import Strict
-from services.config.validation import validate
-
-TABLE_KEYS = ("field_table", "capacitance_table")
-MAX_TABLE_ROWS = 5000
+from firmware_host.files.tables import TABLES, read_table_file
+from firmware_host.files.text import Note
+from firmware_host.units import in_unit, quoted
 
 
-class TraceLink(Strict):
-    trace: Path
-    near_hz: float | None = Field(None, gt=0)
-    thru: float = Field(1.0, gt=0, le=1e6)
-    unit: Literal["hz", "khz", "mhz", "ghz"] | None = None
-    columns: str | None = None
-    delay_s: float = Field(0.0, ge=0, le=1e-6)
-
-
-def with_linked_files(value: Any, source: Path, note: Callable[[str], None]) -> Any:
-    """The same table, with each named file replaced by what it holds."""
-    if isinstance(value, list):
-        return [with_linked_files(item, source, note) for item in value]
+def with_linked_files(value: Any, source: Path, note: Note, describe: Note | None = None) -> Any:
+    """The same table, with each file's rows in its place. `describe` hears how it was read."""
     if not isinstance(value, dict):
         return value
-    if "trace" in map(str.lower, value):
-        (reading,) = _readings(value, source, note, doublet=False)
-        return reading
     table: dict[str, Any] = {}
     for key, item in value.items():
-        if key.lower() in TABLE_KEYS and isinstance(item, str):
-            table[key] = _rows(source.parent / item)
-        elif key.lower() == "doublet" and isinstance(item, dict):
-            table["lower"], table["upper"] = _readings(item, source, note, doublet=True)
+        name = str(key).strip().lower()
+        if name not in TABLES:
+            table[key] = with_linked_files(item, source, note, describe)
+        elif isinstance(item, str | Path):
+            table[key] = _rows_of_file(source.parent / str(item).strip(), name, note, describe)
         else:
-            table[key] = with_linked_files(item, source, note)
+            table[key] = _typed_rows(item, name)
     return table
 
 
-def _rows(path: Path) -> list[list[float]]:
+def _rows_of_file(path: Path, key: str, note: Note, describe: Note | None) -> list[list[float]]:
     try:
-        values = read_columns(read_text(path, MAX_BYTES), MAX_TABLE_ROWS).values
-        if values.shape[1] != 2:
-            raise BadInput(f"It has {values.shape[1]} columns of numbers", "Keep exactly two")
+        found = read_table_file(path, TABLES[key], lambda text: note(f"{path}: {text}"))
     except BadInput as error:
         raise error.about(path) from None
-    return list(values.tolist())
+    if describe:
+        describe(f"{path}: read as {found.read_as}")
+    return found.rows
 
 
-def _readings(
-    table: dict[str, Any], source: Path, note: Callable[[str], None], doublet: bool
-) -> list[dict[str, Any]]:
-    own = {key: item for key, item in table.items() if key.lower() in TraceLink.model_fields}
-    link = validate(TraceLink, own, source)
-    path = source.parent / link.trace
-    try:
-        trace = read_trace(path, link.unit, link.columns, lambda text: note(f"{path}: {text}"))
-        found: list[tuple[DoubletPeak | Fit, float]]
-        if doublet:
-            found = [(peak, 0.0) for peak in fit_doublet(trace, link.delay_s)]
-        else:
-            _, peak = fit_near(trace, link.near_hz)
-            is_known = "delay_s" in link.model_fields_set
-            found = [(peak, delay_error_db(peak, link.delay_s) * is_known)]
-    except BadInput as error:
-        raise error.about(path) from None
+def _typed_rows(rows: Any, key: str) -> Any:
+    """Each number of a row may have a unit of its own. What is no row is left to the model."""
+
+    def number(cell: Any, place: int) -> Any:
+        try:
+            return in_unit(cell, TABLES[key][place].unit) if isinstance(cell, str) else cell
+        except ValueError as error:
+            raise BadInput(f"{quoted(cell)} in {key}: {error}", "Correct it") from None
+
+    if not isinstance(rows, list):
+        return rows
     return [
-        f_and_q(each)
-        | {"insertion_loss_db": 20 * math.log10(link.thru / each.amplitude) - error_db}
-        | {key: item for key, item in table.items() if key not in own}
-        for each, error_db in found
+        [number(row[0], 0), number(row[1], 1)] if isinstance(row, list) and len(row) == 2 else row
+        for row in rows
     ]

@@ -7,7 +7,7 @@ from typer import Argument
 
 from firmware_host.errors import BadInput
 from services.cli.options import AsJson
-from services.cli.output import say
+from services.cli.output import say, warn
 
 
 def precision(
@@ -18,7 +18,17 @@ def precision(
     from services.quality.precision import precision as precision_of
     from services.quality.repeats import read_repeats
 
-    cells, simulated = read_repeats(sources)
+    repeats = read_repeats(sources, lambda text: warn(f"{text}."))
+    cells, simulated = repeats.cells, repeats.simulated
+    alone = dict.fromkeys(
+        f"{sample_id} on {station}"
+        for (sample_id, _), stations in cells.items()
+        for station, values in stations.items()
+        if len(values) == 1
+    )
+    if alone:
+        more = f", and {len(alone) - 5} more" * (len(alone) > 5)
+        warn(f"Left out, with one value and no repeat: {', '.join([*alone][:5])}{more}.")
     in_order = sorted(cells, key=lambda cell: (cell[0], cell[1].name))
     levels = {key: figures for key in in_order if (figures := precision_of(cells[key]))}
     if not levels:

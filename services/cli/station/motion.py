@@ -5,16 +5,17 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
 
-from services.cli.options import AsJson, ConfigFile, StateDir, quantity
+from services.cli.options import AsJson, ConfigFile, StateDir
 from services.cli.output import DONE, FAILED, say
 from services.cli.target import Target
+from services.cli.typed import length
 
 BAR_WIDTH = 24
 
 AxisName = Annotated[
     Literal["piston", "plunger"] | None, Option(case_sensitive=False, help="Which axis.")
 ]
-Distance = Annotated[float, Argument(parser=quantity, help="In mm, towards the sample.")]
+Distance = Annotated[float, Argument(parser=length, help="In mm, towards the sample.")]
 
 
 def home(

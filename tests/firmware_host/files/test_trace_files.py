@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from firmware_host.errors import BadInput
 from firmware_host.files import traces as trace_files
-from firmware_host.files.traces import fit_near, read_trace
+from firmware_host.files.traces import read_trace
 from firmware_host.resonance.doublet import fit_doublet
+from firmware_host.resonance.selection import fit_near
 from firmware_host.resonance.source import Trace
 from tests.support import shared_trace
 
@@ -180,7 +181,7 @@ def test_near_picks_the_weaker_mode():
     s21 = sum(
         a / (1 + 2j * q * (f_hz / f - 1)) for f, q, a in ((9.05e9, 3e3, 0.5), (9.12e9, 6e3, 0.1))
     )
-    qs = [fit_near(Trace(f_hz, s21), near_hz)[1].q_loaded for near_hz in (None, 9.11e9)]
+    qs = [fit_near(Trace(f_hz, s21), near_hz).fit.q_loaded for near_hz in (None, 9.11e9)]
     assert qs == pytest.approx([3e3, 6e3], rel=5e-3)
 
 
@@ -205,7 +206,7 @@ def test_two_poles_are_fitted_even_where_they_overlap(widths_apart, q_ratio):
     ],
 )
 def test_measured_traces_agree_with_scikit_rfs_fits(name, near_hz, f_hz, q):
-    _, found = fit_near(read_trace(shared_trace(name), None, None, print), near_hz)
+    found = fit_near(read_trace(shared_trace(name), None, None, print), near_hz).fit
     assert found.q_loaded == pytest.approx(q, rel=0.01)
     assert found.f_hz == pytest.approx(f_hz, abs=0.02 * f_hz / q)
 

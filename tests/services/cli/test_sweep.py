@@ -6,7 +6,8 @@ import pytest
 import tomli_w
 
 from firmware_host.errors import BadInput
-from firmware_host.files.traces import fit_near, read_trace
+from firmware_host.files.traces import read_trace
+from firmware_host.resonance.selection import fit_near
 from firmware_host.resonance.source import Trace
 from firmware_host.simulator.line.robot import Robot
 from services.cli.drawing import draw_band
@@ -28,7 +29,7 @@ def test_sweep_records_a_bench_with_no_daemon_and_then_through_one(tmp_path, sta
     assert "! SIMULATED" in text and "divided by the stored thru" in text
     assert (np.diff(trace.f_hz) > 0).all()
     for peak in swept["peaks"]:
-        _, played = fit_near(trace, peak["f_hz"])
+        played = fit_near(trace, peak["f_hz"]).fit
         assert played.q_loaded == pytest.approx(peak["q_loaded"], rel=0.01)
     (line,) = (line for line in text.splitlines() if line.startswith("! cavityqc bench: "))
     recorded = json.loads(line.removeprefix("! cavityqc bench: "))
