@@ -37,7 +37,7 @@ STATED_FORM = re.compile(
 
 
 @dataclass(frozen=True)
-class Heading:
+class ColumnMeaning:
     name: str
     role: str
     """One of ROLES, or `?`."""
@@ -53,7 +53,7 @@ def _parameters(text: str) -> list[str]:
     return [f"S{row}{column}" for row, column in PARAMETER.findall(text)]
 
 
-def _heading(name: str, frequency: Unit | None, form: str) -> Heading:
+def _heading(name: str, frequency: Unit | None, form: str) -> ColumnMeaning:
     low = name.lower()[:200]
     role = _role(low)
     if role in ("?", "level") and _role(form) not in ("?", "-", "f"):
@@ -61,14 +61,14 @@ def _heading(name: str, frequency: Unit | None, form: str) -> Heading:
     by_word = (each for each, words in PARAMETER_WORDS.items() if re.search(words, low))
     parameter = next(iter(_parameters(low)), None) or next(by_word, "")
     if role == "f":
-        return Heading(name, role, "", unit_in(low, "frequency") or frequency)
+        return ColumnMeaning(name, role, "", unit_in(low, "frequency") or frequency)
     unit = unit_in(low, "power", "power level", "voltage")
     if role == "?" and unit and unit.measures == "voltage":
         role = "volts"
-    return Heading(name, role, parameter, unit)
+    return ColumnMeaning(name, role, parameter, unit)
 
 
-def headings(table: Columns) -> list[Heading]:
+def headings(table: Columns) -> list[ColumnMeaning]:
     above = [line.lower()[:500] for line in table.preamble]
     stated = [match[1] for line in above if (match := STATED_FREQUENCY.search(line))]
     forms = [match[1] or match[2] or "" for line in above if (match := STATED_FORM.search(line))]
@@ -83,13 +83,15 @@ def headings(table: Columns) -> list[Heading]:
     return _with_parameters(found, above)
 
 
-def _with_frequency(found: list[Heading], table: Columns, unit: Unit | None) -> list[Heading]:
+def _with_frequency(
+    found: list[ColumnMeaning], table: Columns, unit: Unit | None
+) -> list[ColumnMeaning]:
     """It is the first column, or the second behind a count of the points."""
     at = next((at for at, each in enumerate(found) if each.role != "-"), 0)
     is_counter = table.values[:3, at].tolist() in ([0, 1, 2], [1, 2, 3])
     if is_counter and len(found) > at + 2 and _rises(table, at + 1):
         found[at], at = replace(found[at], role="-"), at + 1
-    found[at] = Heading(found[at].name, "f", "", unit)
+    found[at] = ColumnMeaning(found[at].name, "f", "", unit)
     # Words that name no frequency may be a remark, such as `# low power`, and no header.
     return [replace(h, role="volts") if h.role == "power" and not h.unit else h for h in found]
 
@@ -103,7 +105,7 @@ def _rises(table: Columns, place: int) -> bool:
     return bool((column[1:] > column[:-1]).all())
 
 
-def _with_parameters(found: list[Heading], above: list[str]) -> list[Heading]:
+def _with_parameters(found: list[ColumnMeaning], above: list[str]) -> list[ColumnMeaning]:
     levels = [at for at, each in enumerate(found) if each.role not in ("f", "-")]
     if not any(each.parameter for each in found):
         # Anritsu lists the parameters above, and numbers the columns.

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmware_host.errors import BadInput
 from firmware_host.files.columns import Columns, read_blocks, require_finite
-from firmware_host.files.headers import Heading, headings
+from firmware_host.files.headers import ColumnMeaning, headings
 from firmware_host.files.levels import ANGLES, COLUMNS_REMEDY, WORDS, settled, wave
 from firmware_host.files.scattering import Scattering, wanted_name
 from firmware_host.files.text import Note
@@ -22,7 +22,7 @@ LEVELS = ("mag", "db", "loss", "power", "level", "volts", "swr")
 @dataclass(frozen=True)
 class _Table:
     values: Array
-    headings: list[Heading]
+    headings: list[ColumnMeaning]
     lines: Array
 
 
@@ -88,7 +88,7 @@ def _one_table(
 ) -> _Table:
     """Blocks that go on from one another are joined, and those of one sweep go side by side."""
     runs: list[list[Columns]] = []
-    meanings: list[list[Heading]] = []
+    meanings: list[list[ColumnMeaning]] = []
     for block in blocks:
         found = headings(block)
         says_nothing = not any(h.parameter or h.unit or h.role not in ("f", "?") for h in found)
@@ -124,7 +124,7 @@ def _one_table(
     )
 
 
-def _as_given(roles: list[str], found: list[Heading]) -> list[Heading]:
+def _as_given(roles: list[str], found: list[ColumnMeaning]) -> list[ColumnMeaning]:
     used = [role for role in roles if role != "-"]
     has_level = {"re", "im"} <= {*used} or bool({*LEVELS} & {*used})
     if not ({*used} <= {"f", *WORDS} and "f" in used and has_level and len(roles) <= len(found)):
@@ -144,7 +144,7 @@ def _as_given(roles: list[str], found: list[Heading]) -> list[Heading]:
     ]
 
 
-def _places(found: list[Heading], group: list[int]) -> list[int]:
+def _places(found: list[ColumnMeaning], group: list[int]) -> list[int]:
     """Of one parameter's columns, those to read: Re and Im, or a level and perhaps a phase."""
     by_role: dict[str, list[int]] = {}
     for at in group:

@@ -22,6 +22,8 @@ def with_linked_files(value: Any, source: Path, note: Note, describe: Note | Non
             table[key] = _rows_of_file(source.parent / str(item).strip(), name, note, describe)
         else:
             table[key] = _typed_rows(item, name)
+            if describe and (ranges := _ranges(table[key], name)):
+                describe(f"{name}: {ranges}")
     return table
 
 
@@ -50,3 +52,13 @@ def _typed_rows(rows: Any, key: str) -> Any:
         [number(row[0], 0), number(row[1], 1)] if isinstance(row, list) and len(row) == 2 else row
         for row in rows
     ]
+
+
+def _ranges(rows: Any, key: str) -> str | None:
+    try:
+        return "; ".join(
+            f"{each.name}, {min(column):g} to {max(column):g} {each.unit.symbol}"
+            for each, column in zip(TABLES[key], zip(*rows, strict=True), strict=True)
+        )
+    except (TypeError, ValueError, OverflowError):
+        return None

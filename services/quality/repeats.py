@@ -13,14 +13,14 @@ from firmware_host.errors import BadInput
 from firmware_host.files.sheets import read_sheet
 from firmware_host.files.text import Note, listed, numbered_lines
 from firmware_host.files.workbook import read_grid
-from firmware_host.measurands import MEASURANDS, Measurand
+from firmware_host.measurands import HEADLINES, Measurand
 from firmware_host.units import parse_number, quoted
 from services.config.readings_sheet import LABELS
 from services.store.records import Selection
 from services.store.store import Store
 
 MAX_BYTES, MAX_ROWS, MAX_LIST_LENGTH = 256 << 20, 2_000_000, 16 << 20
-NAMES = {each.key(): each.key() for each in MEASURANDS} | {
+NAMES = {each.key(): each.key() for each in HEADLINES} | {
     "id": "id",
     "simulated": "simulated",
     "sample_id": LABELS["sample_id"],
@@ -74,7 +74,7 @@ def _sheet_rows(text: str) -> Rows:
     keys = [_key(name) for name in sheet.header] if sheet else []
     if "sample_id" not in keys:
         keys = ["sample_id" if key == "id" else key for key in keys]
-    if not (sheet and "sample_id" in keys and any(each.key() in keys for each in MEASURANDS)):
+    if not (sheet and "sample_id" in keys and any(each.key() in keys for each in HEADLINES)):
         raise BadInput("It is not a list of results: no line names sample_id and eps_real", REMEDY)
     for key in {key for key in keys if key and keys.count(key) > 1}:
         raise BadInput(f"Two of its columns are {key}", "Remove one")
@@ -117,7 +117,7 @@ class Repeats:
         self.simulated |= str(row.get("simulated")).lower() in ("true", "истина")
         sample = self._name("sample", row["sample_id"], note)
         station = self._name("station", row.get("station", source.name), note)
-        for measurand in (each for each in MEASURANDS if each.key() in row):
+        for measurand in (each for each in HEADLINES if each.key() in row):
             given = row[measurand.key()]
             if given in (None, ""):
                 yield f"left out of {measurand.symbol}, with no {measurand.key()}"

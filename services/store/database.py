@@ -42,7 +42,8 @@ class Database:
 
     def rows(self, sql: str, *parameters: Any) -> Iterator[Any]:
         with self.connected() as connection:
-            yield from connection.execute(sql, parameters)
+            # `yield from` would close the cursor when a reader stops early, after its connection.
+            yield from iter(connection.execute(sql, parameters).fetchone, None)
 
     def value(self, sql: str, *parameters: Any) -> Any:
         with self.connected() as connection:

@@ -6,8 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from firmware_host.errors import BadInput
-from services.cli.options import AsJson, positive, word
+from services.cli.options import AsJson, word
 from services.cli.output import say
+from services.cli.typed import frequency as typed_frequency
+from services.cli.typed import positive
 
 CHARTED = ("fixed-frequency", "fixed-length", "split", "cutoff", "te-rod")
 
@@ -15,7 +17,9 @@ CHARTED = ("fixed-frequency", "fixed-length", "split", "cutoff", "te-rod")
 def plan(
     eps: Annotated[float, Option(parser=positive, metavar="NUMBER", help="Its rough ε′.")],
     tan_delta: Annotated[float, Option(parser=positive, metavar="NUMBER", help="Its rough tan δ.")],
-    frequency: Annotated[float, Option(parser=positive, metavar="HZ", help="Such as 10GHz.")],
+    frequency: Annotated[
+        float, Option(parser=typed_frequency, metavar="HZ", help="Such as 10GHz.")
+    ],
     method: Annotated[
         str | None, Option(parser=word, metavar="NAME", help="Only this one.")
     ] = None,

@@ -4,14 +4,16 @@ import csv
 import sys
 from typing import Any
 
-from firmware_host.measurands import estimates_in
-from services.cli.output import budget_lines, plain, say, values_text
-from services.cli.stored.listing import _cell as spreadsheet_cell
+from firmware_host.measurands import EPS_IMAG, HEADLINES, estimates_in
+from services.cli.output import budget_lines, plain, say, spreadsheet_cell, values_text
 from services.config.readings_files import Entry
 from services.quality.computing import Computed
-from services.records.result import Figures
 
-COLUMNS = ("sample_id", "lot", "method", *Figures.model_fields, "flags", "ambiguous", "file", "row")
+COLUMNS = (
+    *("sample_id", "lot", "method"),
+    *(each.key(part) for each in (*HEADLINES, EPS_IMAG) for part in ("", "u95")),
+    *("eps_real_standard", "mu_perp_real", "mu_perp_imag", "flags", "ambiguous", "file", "row"),
+)
 
 
 class ResultWriter:

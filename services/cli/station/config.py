@@ -62,7 +62,9 @@ def config(
         done = f"Reloaded. In use: recipe {answer['recipe']} {answer['recipe_version']}."
         say(as_json, answer, "\n".join([done, *answer.get("notes", [])]))
         return
+    from firmware_host.files.toml_json import read_table
     from services.calibration.review import misfit, misfit_hold, overruled, read_stored
+    from services.config.linked_files import with_linked_files
     from services.config.setup import load_setup
 
     setup = load_setup(target.config_path())
@@ -84,7 +86,9 @@ def config(
         lines.append(f"  {name} {recipe.version}" + (f": {problem}" if problem else ""))
     notes = [*overruled(setup, stored), *([str(hold)] if hold else [])]
     answer = {"config": setup.config.model_dump(mode="json"), "recipes": recipes, "notes": notes}
-    say(as_json, answer, "\n".join([*lines, *notes]))
+    tables: list[str] = []
+    with_linked_files(read_table(setup.path), setup.path, tables.append, tables.append)
+    say(as_json, answer | {"tables": tables}, "\n".join([*lines, *tables, *notes]))
 
 
 Topic = Literal["result", "latest", "status", "stats", "alarm", "telemetry", "cmd", "reply"]

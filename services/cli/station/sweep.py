@@ -8,13 +8,14 @@ from typing import Annotated
 from typer import Option
 
 from firmware_host.errors import BadInput
-from services.cli.options import AsJson, ConfigFile, PlotFile, StateDir, positive
+from services.cli.options import AsJson, ConfigFile, PlotFile, StateDir
 from services.cli.target import Target
+from services.cli.typed import frequency
 
 LIVE_PAUSE_S = 0.2
 
 Edge = Annotated[
-    float | None, Option(parser=positive, metavar="HZ", help="Without it, the band's.")
+    float | None, Option(parser=frequency, metavar="HZ", help="Without it, the band's.")
 ]
 
 

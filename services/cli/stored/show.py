@@ -6,6 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from firmware_host.errors import BadInput
+from firmware_host.measurands import EPS_IMAG, estimates_in
+from firmware_host.units import quoted
 from services.cli.options import AsJson, ConfigFile, ResultKey, StateDir
 from services.cli.output import budget_lines, result_line, say, values_text
 from services.cli.target import Target
@@ -46,6 +48,9 @@ def show(
             if flat[name] is not None
         ),
     ]
+    lines += filter(None, [values_text(estimates_in(flat, [EPS_IMAG]))])
+    if result.tan_delta_above is not None:
+        lines.append(f"tan δ is above {result.tan_delta_above:.2g}.")
     lines += [f"Note: {result.flags}."] if result.flags else []
     lines += [f"Suspect: {doubt}." for doubt in doubts]
     if budget := record.budget:
@@ -76,6 +81,7 @@ def trace(
     as_json: AsJson = False,
 ) -> None:
     """Write a stored trace as Touchstone."""
+    from firmware_host.calibration import Thru
     from firmware_host.files.touchstone import write_touchstone
     from services.store.store import Store
 
@@ -88,10 +94,14 @@ def trace(
     name = name or next(reversed(traces), "")
     if name not in traces:
         raise BadInput(
-            f"Result {result.seq} has no trace {name!r}", f"It has: {', '.join(traces) or 'none'}"
+            f"Result {result.seq} has no trace {quoted(name)}",
+            f"It has: {', '.join(traces) or 'none'}",
         )
     origin = f"cavityqc: trace {name} of result {result.id}, station {result.station}"
-    text = write_touchstone(traces[name].unpacked(), [origin, *["SIMULATED"] * result.simulated])
+    stored = (record.documents.calibration or {}).get("thru")
+    thru = Thru.model_validate(stored) if stored else None
+    comments = [origin, *["SIMULATED"] * result.simulated]
+    text = write_touchstone(traces[name].unpacked(), comments, thru=thru)
     if output:
         output.write_text(text)
     answer = {"seq": result.seq, "name": name, "touchstone": text}

@@ -1,6 +1,8 @@
 """`fit`, `trace`, `plan` and `precision`."""
 
 import json
+import os
+import subprocess
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ import skrf
 from firmware_host.methods.planning import plan
 from firmware_host.methods.table import METHODS
 from services.quality.precision import cochran_limit, grubbs_limit, precision
-from tests.support import GOOD_ROD, cavityqc, json_lines, shared_trace, vectors
+from tests.support import CAVITYQC, GOOD_ROD, cavityqc, json_lines, shared_trace, vectors
 
 
 def test_npls_published_q_with_no_option_but_thru():
@@ -41,13 +43,13 @@ def test_stored_traces_go_out_as_touchstone_and_come_back_as_the_same_result(sta
         "fit", "bad.csv", "loaded.s2p", "--plot", "fit.png", "--json", status=2, cwd=tmp_path
     )
     assert json.loads(done.stdout)["q_loaded"] == pytest.approx(result["q_loaded"], rel=0.003)
+    loss_db = json.loads(done.stdout)["insertion_loss_db"]
+    assert loss_db == pytest.approx(result["insertion_loss_db"], abs=0.002)
     assert (tmp_path / "fit-2.png").read_bytes().startswith(b"\x89PNG")
 
     readings = line.record(1)["detail"]["attempts"][0]["readings"]
     for name in ("empty", "loaded"):
-        thru = line.apparatus.require_thru()
-        magnitude = 10 ** (-thru.loss_at_db(readings[name]["f_hz"]) / 20)
-        readings[name] = {"trace": f"{name}.s2p", "thru": magnitude, "delay_s": thru.delay_s}
+        readings[name] = {"trace": f"{name}.s2p"}
     (tmp_path / "readings.json").write_text(json.dumps(readings))
     (again,) = json_lines("compute", tmp_path / "readings.json")
     assert again["eps_real"] == pytest.approx(result["eps_real"], rel=1e-4)
@@ -133,3 +135,14 @@ def test_precision_reads_state_directories_and_exports(station, tmp_path):
     )[0]
     assert (figures["results"], figures["stations"], figures["simulated"]) == (5, 2, True)
     assert figures["s_r"] == pytest.approx(np.std(values, ddof=1) * (2 / 3) ** 0.5)
+
+
+def test_an_export_ends_quietly_when_its_reader_has_had_enough(station):
+    line = station()
+    line.feed(*[GOOD_ROD] * 12)
+    gone, pipe = os.pipe()
+    os.close(gone)
+    command = [CAVITYQC, "export", "--state-dir", line.state_dir]
+    done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, text=True)
+    os.close(pipe)
+    assert done.stderr == ""

@@ -9,7 +9,9 @@ import cavityqc
 from firmware_host.errors import BadInput
 from firmware_host.files.tables import TABLES, read_table_file
 from firmware_host.units import UNITS, in_unit, thru_magnitude
-from tests.in_process import answer, refusal
+from services.cli.options import size
+from services.cli.typed import instant
+from tests.in_process import answer, refusal, run
 
 ROD = """method = "ferrite-1"
 cavity = { diameter_mm = 22.0, length_mm = 9.0, hole_diameter_mm = 1.7 }
@@ -100,7 +102,13 @@ def test_a_windows_path(tmp_path, name, suffix):
     assert answer("compute", tmp_path / f"r.{suffix}")["eps_real"] == expected
 
 
-def test_flags():
+def test_flags(tmp_path):
+    assert size("Diameter_mm=1,592mm") == ("diameter_mm", 1.592)
+    assert instant("21.12.2026") == "2026-12-21T00:00:00.000Z"
+    assert instant("1.2.2026 8:30+03:00") == "2026-02-01T05:30:00.000Z"
+    assert "like 2026-12-21" in refusal("results", "--since", "01/02/2026")
+    assert "No daemon" in run("jog", "-0,5mm", "--state-dir", tmp_path).err
+    assert "no unit of length" in refusal("jog", "1GHz")
     assert in_unit("9,08 ГГц", UNITS["hz"]) == 9.08e9
     assert in_unit("-0,5", UNITS["mm"]) == in_unit("−500мкм", UNITS["mm"]) == -0.5
     assert [thru_magnitude(text) for text in ("0,5", "-6.0206 dB", "250 uW")] == pytest.approx(
@@ -163,3 +171,18 @@ def test_a_tables_names_and_units_are_honoured(tmp_path, text, encoding):
 def test_a_table_that_is_not_clear_is_refused(field_table, text, words):
     with pytest.raises(BadInput, match=words):
         field_table(text)
+
+
+def test_config_check_prints_a_tables_range_in_both_units(tmp_path):
+    run("init", tmp_path, status=0)
+    config = tmp_path / "station.toml"
+    assert re.search(
+        r"field_table: current, 0 to \d+ A; field, ", run("config", "check", "--config", config).out
+    )
+    text = re.sub(
+        r"(?s)field_table = \[.*?\],?\s*\]", 'field_table = "field.csv"', config.read_text()
+    )
+    config.write_text(text)
+    (tmp_path / "field.csv").write_text("H, kOe;I, A\n0;0\n8;16\n")
+    (table,) = answer("config", "check", "--config", config)["tables"]
+    assert "0 to 8 kOe = 0 to 6366.2 A/cm" in table
