@@ -15,7 +15,7 @@ from firmware_host.drivers.detector import Detector, DetectorSettings
 from firmware_host.drivers.pins import Outputs, Pin, Pins
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
 from firmware_host.errors import Code, Fault
-from firmware_host.resonance.source import STEP_TOLERANCE_DB, Law, Trace
+from firmware_host.resonance.source import STEP_TOLERANCE_DB, Flanks, Law, Pulse, Trace
 from firmware_host.schema import one_of
 
 # Frequency, level and output.
@@ -26,7 +26,10 @@ GENERATORS = {
 # The thru passes far more than a cavity, and would overload the detector at full level.
 THRU_BACK_OFF_DB = 12.0
 LAW_LEVELS_DB = np.arange(-6.0, -50.0, -1.0)
-LAW_READINGS, DARK_READINGS = 4, 16
+LAW_READINGS, DARK_READINGS, MIN_LAW_ROWS = 4, 16, 10
+# Below the table the law is carried on from so many of its lowest rows, down to this share.
+BEND_ROWS, LOWEST_SHARE = 8, 1e-3
+MESSAGES_S = 0.002
 # A stand-in until the thru has taught the true law: the reading is taken for the power.
 SQUARE_LAW: Law = ((0.01, -20.0), (0.1, -10.0), (1.0, 0.0))
 
@@ -34,6 +37,8 @@ SQUARE_LAW: Law = ((0.01, -20.0), (0.1, -10.0), (1.0, 0.0))
 class GeneratorSettings(ScpiSettings):
     dialect: Annotated[str, one_of(GENERATORS)] = "generic"
     power_dbm: float = Field(10.0, ge=-30, le=25)
+    min_power_dbm: float | None = Field(None, ge=-150, le=10)
+    """Its lowest level. Without this it is asked."""
     settle_s: float = Field(0.002, ge=0, le=1)
     attenuator_pin: Pin | None = None
     step_db: float = Field(3.0, ge=2, le=4)
@@ -48,8 +53,9 @@ class GeneratorBench:
         band_hz: tuple[float, float],
         pins: Pins,
         clock: Clock,
+        pulse: Pulse,
     ) -> None:
-        self._settings, self._band_hz, self._clock = settings, band_hz, clock
+        self._settings, self._band_hz, self._clock, self._pulse = settings, band_hz, clock, pulse
         self._frequency, self._level, self._output = GENERATORS[settings.dialect]
         self._link = ScpiLink(Code.GENERATOR, settings, self._set_up)
         self._detector = Detector(detector, pins)
@@ -74,6 +80,9 @@ class GeneratorBench:
         self._detector.close()
         self._attenuator.close()
 
+    def probe_detector(self) -> None:
+        self._detector.read(self._band_hz[0])
+
     def reach_hz(self, low_hz: float, high_hz: float) -> tuple[float, float]:
         """The band, widened towards these frequencies as far as the generator goes."""
         reached_hz = []
@@ -88,32 +97,51 @@ class GeneratorBench:
         self._link.write("*CLS")
         return reached_hz[0], reached_hz[1]
 
-    def level(self, f_hz: float, attenuated: bool = False) -> float:
-        self.connect()
-        pin = self._settings.attenuator_pin
-        if pin is not None:
-            self._attenuator.set(pin, attenuated)
-        reading = self._read(f_hz, -self.step_db if attenuated and pin is None else 0.0)
+    def level(self, f_hz: float) -> float:
+        self._begin()
+        reading = self._read(f_hz, 0.0)
         self._link.check_errors()
         return reading
+
+    def flanks(self, low_hz: float, high_hz: float) -> Flanks:
+        self._begin()
+        middle_hz, pin = (low_hz + high_hz) / 2, self._settings.attenuator_pin
+        low, low_s = self._read(low_hz, 0.0), self._clock.monotonic_s()
+        peak = self._read(middle_hz, 0.0)
+        self._switch_attenuator(True)
+        balance = self._read(middle_hz, -self.step_db if pin is None else 0.0)
+        self._switch_attenuator(False)
+        high, high_s = self._read(high_hz, 0.0), self._clock.monotonic_s()
+        self._link.check_errors()
+        return Flanks(low, peak, balance, high, high_s - low_s)
+
+    def reflections(self, start_hz: float, stop_hz: float, points: int) -> None:
+        """A detector sees only what passes."""
+
+    def sweep_s(self, points: int, quick: bool = False) -> float:
+        return points * (self._detector.reading_s + self._settings.settle_s + MESSAGES_S)
 
     def sweep(self, start_hz: float, stop_hz: float, points: int, quick: bool = False) -> Trace:
         return self._sweep(start_hz, stop_hz, points, 0.0, self._law)
 
     def measure_thru(self, start_hz: float, stop_hz: float, points: int) -> tuple[Trace, Law]:
         """The law is taken against an unknown path, which cancels from every insertion loss."""
-        self._begin_sweep()
+        self._begin()
         middle_hz, law = (start_hz + stop_hz) / 2, list[tuple[float, float]]()
-        noise = np.std([self._read(middle_hz, LAW_LEVELS_DB[-1]) for _ in range(DARK_READINGS)])
-        for level_db in LAW_LEVELS_DB.tolist():
-            reading = float(np.mean([self._read(middle_hz, level_db) for _ in range(LAW_READINGS)]))
+        levels_db = LAW_LEVELS_DB[self._deepest_db() <= LAW_LEVELS_DB].tolist()
+        noise = np.std([self._read(middle_hz, levels_db[-1]) for _ in range(DARK_READINGS)])
+        for done, level_db in enumerate(levels_db):
+            progress = f"level {done + 1} of {len(levels_db)}"
+            readings = [self._read(middle_hz, level_db, progress) for _ in range(LAW_READINGS)]
+            reading = float(np.mean(readings))
             if law and reading > 0.95 * law[-1][0]:
                 # The rows so far were of a detector in overload.
                 law.pop()
             if reading < 100 * noise or reading <= 0:
                 break
             law.append((reading, level_db))
-        if len(law) < 10:
+        self._link.check_errors()
+        if len(law) < MIN_LAW_ROWS:
             raise Fault(
                 Code.CALIBRATION,
                 "The detector does not follow the generator's level over 10 dB",
@@ -129,18 +157,45 @@ class GeneratorBench:
             raise Fault(
                 Code.CALIBRATION, "The detector's law is not known", "Run `cavityqc calibrate`"
             )
-        self._begin_sweep()
+        self._begin()
         f_hz = np.linspace(start_hz, stop_hz, points)
-        readings = [self._read(f, level_db) for f in f_hz]
+        readings = [
+            self._read(f, level_db, f"point {done + 1} of {points}") for done, f in enumerate(f_hz)
+        ]
+        self._pulse("")
         self._link.check_errors()
         return Trace(f_hz, np.sqrt(_linear_power(readings, law) / 10 ** (level_db / 10)))
 
-    def _begin_sweep(self) -> None:
+    def _begin(self) -> None:
         self.connect()
-        if self._settings.attenuator_pin is not None:
-            self._attenuator.set(self._settings.attenuator_pin, False)
+        self._switch_attenuator(False)
 
-    def _read(self, f_hz: float, level_db: float) -> float:
+    def _switch_attenuator(self, is_in: bool) -> None:
+        if self._settings.attenuator_pin is not None:
+            self._attenuator.set(self._settings.attenuator_pin, is_in)
+
+    def _deepest_db(self) -> float:
+        """How far the generator's level can go down."""
+        settings = self._settings
+        lowest_dbm = settings.min_power_dbm
+        if lowest_dbm is None:
+            try:
+                lowest_dbm = self._link.query_number(f"{self._level}? MIN")
+            except Fault as fault:
+                remedy = "Give its lowest level as generator.min_power_dbm"
+                raise Fault(fault.code, fault.cause, remedy) from None
+        needed_db = LAW_LEVELS_DB[MIN_LAW_ROWS - 1]
+        if lowest_dbm - settings.power_dbm > needed_db:
+            raise Fault(
+                Code.CALIBRATION,
+                f"The generator stops at {lowest_dbm:g} dBm, and the detector's law needs "
+                f"{-needed_db:g} dB under generator.power_dbm",
+                f"Set that to {lowest_dbm - needed_db:g} or more, with a pad after the generator",
+            )
+        return lowest_dbm - settings.power_dbm
+
+    def _read(self, f_hz: float, level_db: float, progress: str = "") -> float:
+        self._pulse(progress)
         commands = [f"{self._frequency} {f_hz:.0f}"]
         if level_db != self._level_db:
             commands.append(f"{self._level} {self._settings.power_dbm + level_db:.2f}")
@@ -151,7 +206,7 @@ class GeneratorBench:
 
     def _set_up(self) -> None:
         self._level_db = None
-        self._link.write("*RST")
+        self._link.carry_out("*RST")
         for f_hz in self._band_hz:
             self._link.write(f"{self._frequency} {f_hz:.0f}")
             if abs(self._link.query_number(f"{self._frequency}?") / f_hz - 1) > 1e-6:
@@ -161,13 +216,18 @@ class GeneratorBench:
                 )
         self._link.query(f"{self._output} 0;*OPC?")
         self._clock.sleep(10 * self._settings.settle_s)
-        self._dark = float(np.mean([self._detector.read(f_hz) for _ in range(DARK_READINGS)]))
+        darks = []
+        for _ in range(DARK_READINGS):
+            self._pulse("")
+            darks.append(self._detector.read(f_hz))
+        self._dark = float(np.mean(darks))
         self._link.write(f"{self._output} 1")
         self._link.check_errors()
 
 
 def _linear_power(readings: Sequence[float], law: Law) -> np.ndarray:
-    """Below the table every diode is square-law; above it, its last slope goes on."""
+    """Far below the table every diode is square-law; above it, its last slope goes on."""
+    law = (*_rows_below(law), *law)
     logs, levels_db = np.log([row[0] for row in law]), np.array([row[1] for row in law])
     slope = (levels_db[-1] - levels_db[-3]) / (logs[-1] - logs[-3])
     logs = np.concatenate([[logs[0] - 50], logs, [logs[-1] + 5]])
@@ -175,3 +235,14 @@ def _linear_power(readings: Sequence[float], law: Law) -> np.ndarray:
         [[levels_db[0] - 500 / np.log(10)], levels_db, [levels_db[-1] + 5 * slope]]
     )
     return np.asarray(10 ** (np.interp(np.log(np.maximum(readings, 1e-30)), logs, levels_db) / 10))
+
+
+def _rows_below(law: Law) -> Law:
+    """A generator may stop where the diode still bends. Its power goes as a·V + b·V² there."""
+    readings, levels_db = np.array(law[:BEND_ROWS]).T
+    bend, gain = np.polyfit(readings, 10 ** (levels_db / 10) / readings, 1)
+    if bend <= 0 or gain <= 0:
+        return ()
+    lower = readings[0] * np.geomspace(LOWEST_SHARE, 1, 30, endpoint=False)
+    shares = lower * (gain + bend * lower) / (readings[0] * (gain + bend * readings[0]))
+    return tuple(zip(lower.tolist(), (levels_db[0] + 10 * np.log10(shares)).tolist(), strict=True))

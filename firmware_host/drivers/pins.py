@@ -13,6 +13,7 @@ from typing import Annotated, Any
 from annotated_types import Interval
 from gpiozero import Device, GPIOZeroError, OutputDevice
 
+from firmware_host.drivers.gpio_chip import header_factory
 from firmware_host.errors import Code, Fault
 
 Pin = Annotated[int, Interval(ge=0, le=27)]
@@ -37,16 +38,19 @@ def gpio_faults() -> Iterator[None]:
 
 
 class Pins:
-    def __init__(self, pigpiod: str | None = None) -> None:
-        self._pigpiod = pigpiod
+    def __init__(self, pigpiod: str | None = None, chip: str | None = None) -> None:
+        self._pigpiod, self._chip = pigpiod, chip
         self._remote: Any = None
+        self._local: Any = None
 
     def factory(self) -> Any:
         if self._pigpiod is None:
-            # Left alone, gpiozero would fall back to factories that fail on a Pi 5.
-            os.environ.setdefault("GPIOZERO_PIN_FACTORY", "lgpio")
-            Device.ensure_pin_factory()
-            return Device.pin_factory
+            if Device.pin_factory or os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio") != "lgpio":
+                Device.ensure_pin_factory()
+                return Device.pin_factory
+            # Left alone, gpiozero guesses the chip, and falls back to what fails on a Pi 5.
+            self._local = self._local or header_factory(self._chip)
+            return self._local
         if self._remote is None:
             from gpiozero.pins.pigpio import PiGPIOFactory
 
@@ -58,7 +62,10 @@ class Pins:
         return self._remote
 
     def close(self) -> None:
-        remote, self._remote = self._remote, None
+        remote, local, self._remote, self._local = self._remote, self._local, None, None
+        if local is not None:
+            with suppress(Fault), gpio_faults():
+                local.close()
         if remote is not None:
             # Even if closing the pins fails, pigpio's thread must be told to stop.
             for release in (remote.close, remote.connection.stop):

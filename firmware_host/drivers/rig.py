@@ -31,6 +31,7 @@ class GpioSettings(Strict):
     """Each key is an argument of `Pins`."""
 
     pigpiod: str | None = Field(None, pattern=r"^[\w.-]+:\d{1,5}$", examples=["127.0.0.1:8888"])
+    chip: str | None = Field(None, pattern=r"^[\w.@-]{1,32}$", examples=["pinctrl-rp1", "0"])
 
 
 class SwitchSettings(Strict):
@@ -87,10 +88,10 @@ class Rig:
         self._switches = Outputs(self._pins)
         self.source: Analyzer | GeneratorBench
         if settings.analyzer:
-            self.source = Analyzer(settings.analyzer, band_hz)
+            self.source = Analyzer(settings.analyzer, band_hz, clock, self.pulse)
         elif settings.generator and settings.detector:
             parts = settings.generator, settings.detector
-            self.source = GeneratorBench(*parts, band_hz, self._pins, clock)
+            self.source = GeneratorBench(*parts, band_hz, self._pins, clock, self.pulse)
         self.magnet = Magnet(settings.magnet, clock, self.pulse) if settings.magnet else None
         self.gauge = Gauge(Code.GAUGE, settings.gauge) if settings.gauge else None
         self.barcode = BarcodeReader(settings.barcode, clock) if settings.barcode else None
@@ -103,7 +104,8 @@ class Rig:
         self.conditions = Conditions()
         self._conditions_due_s = -1.0
 
-    def pulse(self) -> None:
+    def pulse(self, progress: str = "") -> None:
+        self.prompter.progress = progress
         self.prompter.pulse()
 
     def notice_stop(self) -> bool:
@@ -136,6 +138,7 @@ class Rig:
         probes: list[Callable[[], object]] = [
             self.lines.levels,
             lambda: self.source.level(self.band_hz[0]),
+            *([self.source.probe_detector] if isinstance(self.source, GeneratorBench) else []),
             *(axis.probe for axis in self.axes.values()),
             *([self.magnet.read_back] if self.magnet else []),
             *([self.gauge.read_mm] if self.gauge else []),

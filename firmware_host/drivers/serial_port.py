@@ -9,8 +9,16 @@ import serial
 from pydantic import Field, model_validator
 from serial.tools import list_ports
 
+from firmware_host.drivers import traffic
 from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
+
+# Of the config, where it is not named as the device is.
+SECTIONS = {
+    Code.BARCODE_READER: "barcode",
+    Code.PISTON_GAUGE: "piston.gauge",
+    Code.PLUNGER_GAUGE: "plunger.gauge",
+}
 
 
 class SerialSettings(Strict):
@@ -20,6 +28,7 @@ class SerialSettings(Strict):
     )
     baud: int = Field(9600, ge=300, le=1_000_000)
     timeout_s: float = Field(0.5, ge=0.02, le=10)
+    log_commands: bool = False
 
     @model_validator(mode="after")
     def _has_one_address(self) -> Self:
@@ -29,8 +38,11 @@ class SerialSettings(Strict):
 
 
 class SerialPort:
-    def __init__(self, name: Code, settings: SerialSettings) -> None:
-        self._name, self._settings = name, settings
+    def __init__(
+        self, name: Code, settings: SerialSettings, bits: int = 8, parity: str = "N"
+    ) -> None:
+        self._name, self._settings, self._framing = name, settings, (bits, parity)
+        self.section = SECTIONS.get(name, name)
         self._port: serial.Serial | None = None
 
     @contextmanager
@@ -41,6 +53,7 @@ class SerialPort:
                 self._port = serial.Serial(
                     settings.port or self._find(str(settings.usb)),
                     settings.baud,
+                    *self._framing,
                     timeout=settings.timeout_s,
                     write_timeout=settings.timeout_s,
                     exclusive=True,
@@ -53,6 +66,17 @@ class SerialPort:
                 f"The {self._name} port {settings.port or settings.usb} failed ({error})",
                 "Check its cable, and that this user is in the dialout group",
             ) from error
+
+    def ask(self, request: bytes, end: bytes) -> bytes:
+        """A fresh reply, or as much of it as came in time."""
+        with self.opened() as port:
+            port.reset_input_buffer()
+            port.write(request)
+            reply = bytes(port.read_until(end, 64))
+        if self._settings.log_commands:
+            traffic.note(self._name, "<-", request.decode("latin-1"))
+            traffic.note(self._name, "->", reply.decode("latin-1"))
+        return reply
 
     def close(self) -> None:
         port, self._port = self._port, None
@@ -76,6 +100,6 @@ class SerialPort:
                 self._name,
                 f"{len(matches)} serial ports match the {self._name} at USB {wanted} "
                 f"(present: {', '.join(identities.values()) or 'none'})",
-                f"Plug it in, and give {self._name}.usb with its serial number",
+                f"Plug it in, and give {self.section}.usb with its serial number",
             )
         return str(matches[0])

@@ -1,6 +1,7 @@
-"""The AFC of GOST R 71432 §4.2.9 and §4.5: a closed loop on single-frequency readings.
+"""The AFC of GOST R 71432 §4.2.9 and §4.5: a closed loop that holds both half-power points.
 
-The loop only brings the detector back to one reading, so the detector's law drops out.
+Each turn reads the two flanks, and the peak with the 3 dB step in: one trigger of an analyzer. The
+loop only brings the flanks back to that one reading, so the detector's law drops out.
 """
 
 import math
@@ -12,15 +13,19 @@ import numpy as np
 from firmware_host.clock import Clock
 from firmware_host.errors import Code, Fault
 from firmware_host.resonance.fitting import Fit
-from firmware_host.resonance.source import Source
+from firmware_host.resonance.source import Flanks, Source
 
-READINGS_IN_LOCK = 4
-BALANCE_READINGS = 3
-MAX_READINGS_TO_LOCK = 24
+TURNS_IN_LOCK = 4
+MAX_TURNS = 16
 MAX_SLIPS = 2
 # In half-widths: the error that counts as lock, and how far the loop may pull the source.
 LOCK_ERROR, MAX_LOCK_ERROR, HOLD_RANGE = 0.05, 0.25, 8.0
+# A turn that came from further off than this still carries some of the approach.
+APPROACH_ERROR = 0.01
 MAX_LEVEL_CHANGE = 0.02
+# The balance's noise moves both lock points, and so only the width. Its variance is then twice the
+# centre's if the noise adds to the wave, and three times if it goes with the level.
+WIDTH_TO_CENTRE_VARIANCE = 2.5
 
 
 class LockLost(Fault):
@@ -44,86 +49,82 @@ class AfcResult:
     q_loaded_u: float
     time_s: float
     drift_hz_per_s: float
+    drift_u_hz_per_s: float
     step_db: float
     readings: tuple[tuple[float, float, float, bool], ...]
     """Seconds from the start, frequency, level, and whether the step was in."""
 
 
 @dataclass(frozen=True)
-class _Point:
+class _Turn:
     time_s: float
-    f_hz: float
-
-
-@dataclass(frozen=True)
-class _Balance(_Point):
-    level: float
-
-
-@dataclass(frozen=True)
-class _Lock(_Point):
-    readings: tuple[_Point, ...]
+    tuned_hz: float
+    """Where the peak was read."""
+    flanks: Flanks
+    centre_hz: float
+    half_span_hz: float
+    """Where the readings put the two lock points."""
+    error: float
+    """How far that is from where they were read, in half-widths."""
 
 
 class Afc:
     def __init__(self, source: Source, clock: Clock, half_width_hz: float) -> None:
         self._source, self._clock, self._half_width_hz = source, clock, half_width_hz
+        self._step = math.pow(10, source.step_db / 10)
         self._start_s = clock.monotonic_s()
         self._readings: list[tuple[float, float, float, bool]] = []
 
     def centre(self, f_hz: float) -> tuple[float, float]:
-        """Dither onto the peak, and return its frequency and level."""
+        """Steer onto the peak, and return its frequency and level."""
         for _ in range(5):
-            low, middle, high = (
-                1 / self._read(f_hz + side * self._half_width_hz) for side in (-1, 0, 1)
-            )
-            # A resonance's reciprocal power is a parabola in frequency.
-            curvature = low + high - 2 * middle
-            if curvature <= 0:
-                break
-            offset = (low - high) / (2 * curvature)
+            _, read = self._read(f_hz, self._half_width_hz)
+            offset, least, curvature = _parabola(read.peak / read.low, read.peak / read.high)
             f_hz += max(-3.0, min(3.0, offset)) * self._half_width_hz
-            if abs(offset) < 0.15 and 0.3 < curvature / (2 * middle) < 3:
-                return f_hz, 1 / middle
+            if abs(offset) < 0.15 and 0.3 < curvature < 3:
+                return f_hz, read.peak / least
         raise LockLost("there is no peak to balance on")
 
     def measure(self, swept: Fit) -> AfcResult:
-        """Lock to f₁, f₂ and f₁ again. The sweep lends only its noise and its leakage."""
-        tolerance = min(LOCK_ERROR + 6 * swept.noise / swept.amplitude, MAX_LOCK_ERROR)
-        peak_hz, _ = self.centre(swept.f_hz)
-        balance = self._balance(peak_hz)
-        # The detector's response to the step sets the loop's gain.
-        response = math.log(self._read(peak_hz) / balance.level)
-        if response < 0.1:
-            raise LockLost("taking the 3 dB step out does not raise the level")
-        gain = self._source.step_db * math.log(10) / 10 / response
-
-        first = self._lock(peak_hz, -1, balance.level, gain, tolerance)
-        upper = self._lock(first.f_hz + 2 * self._half_width_hz, 1, balance.level, gain, tolerance)
-        again = self._lock(upper.f_hz - 2 * self._half_width_hz, -1, balance.level, gain, tolerance)
-        drift = (again.f_hz - first.f_hz) / (again.time_s - first.time_s)
-        f1_hz, f2_hz = first.f_hz + drift * (upper.time_s - first.time_s), upper.f_hz
-        if f2_hz <= f1_hz:
+        """The sweep lends only a place to start, its noise and its leakage."""
+        noise = swept.noise / swept.amplitude
+        first, turns = self._lock(swept, noise)
+        time_s = fmean(turn.time_s for turn in turns)
+        times_s = np.array([turn.time_s - time_s for turn in turns])
+        centres_hz = np.array([turn.centre_hz for turn in turns])
+        centre_hz = float(centres_hz.mean())
+        drift = float(times_s @ (centres_hz - centre_hz) / (times_s @ times_s))
+        # The upper flank is read later than the lower, and has drifted meanwhile.
+        half_spans_hz = np.array([t.half_span_hz - drift * t.flanks.lag_s / 2 for t in turns])
+        half_span_hz = float(half_spans_hz.mean())
+        if half_span_hz <= 0:
             raise LockLost("the two lock points are the same")
+        f1_hz, f2_hz = centre_hz - half_span_hz, centre_hz + half_span_hz
+        f_hz, half_width_hz = _unfold(f1_hz, f2_hz, self._step, swept.shape)
 
-        def at_one_instant(point: _Point) -> float:
-            return point.f_hz + drift * (upper.time_s - point.time_s)
+        def height(turn: _Turn) -> float:
+            x = (turn.tuned_hz + drift * (time_s - turn.time_s) - f_hz) / half_width_hz
+            read = turn.flanks
+            return self._gain(read) * math.log(read.balance / first.flanks.balance) - math.log(
+                _power(swept.shape, x)
+            )
 
-        step = 10 ** (self._source.step_db / 10)
-        f_hz, half_width_hz = _unfold(f1_hz, f2_hz, at_one_instant(balance), step, swept.shape)
-        closing = self._balance(f_hz + drift * (self._clock.monotonic_s() - upper.time_s))
-        before, after = (
-            math.log(point.level) * gain
-            - math.log(_power(swept.shape, (at_one_instant(point) - f_hz) / half_width_hz))
-            for point in (balance, closing)
+        change = height(turns[-1]) - height(first)
+        if abs(change) > MAX_LEVEL_CHANGE + 4 * noise:
+            raise LockLost(f"the peak's level changed by {4.343 * change:+.2f} dB")
+
+        squares = np.sum((centres_hz - centre_hz - drift * times_s) ** 2)
+        squares += np.sum((half_spans_hz - half_span_hz) ** 2) / WIDTH_TO_CENTRE_VARIANCE
+        # So few follow Student's t, whose variance is taken (JCGM 101, 6.4.9).
+        degrees_of_freedom = 2 * len(turns) - 3
+        f_u_hz = math.sqrt(squares / (degrees_of_freedom - 2) / len(turns))
+        read = turns[-1].flanks
+        drift_u = f_u_hz / float(times_s.std())
+        width_u_hz = math.hypot(
+            f_u_hz * math.sqrt(WIDTH_TO_CENTRE_VARIANCE),
+            drift_u * read.lag_s / 2,
+            drift * read.lag_u_s / 2,
         )
-        if abs(after - before) > MAX_LEVEL_CHANGE + 4 * swept.noise / swept.amplitude:
-            raise LockLost(f"the peak's level changed by {4.343 * (after - before):+.2f} dB")
-
-        scatter_hz = _scatter_hz((first, upper, again), drift)
-        f_u_hz = scatter_hz * math.sqrt(1.5 / READINGS_IN_LOCK) / 2
-        # The balance is read at twice the lock points' power, and moves both of them.
-        width_u_hz = math.hypot(f_u_hz, scatter_hz / math.sqrt(2 * BALANCE_READINGS))
         q_loaded = f_hz / (2 * half_width_hz)
         return AfcResult(
             f1_hz,
@@ -132,76 +133,113 @@ class Afc:
             q_loaded,
             f_u_hz,
             q_loaded * width_u_hz / half_width_hz,
-            upper.time_s,
+            time_s,
             drift,
+            drift_u,
             self._source.step_db,
             tuple(self._readings),
         )
 
-    def _read(self, f_hz: float, attenuated: bool = False) -> float:
-        level = self._source.level(f_hz, attenuated)
-        elapsed_s = round(self._clock.monotonic_s() - self._start_s, 4)
-        self._readings.append((elapsed_s, round(f_hz), float(f"{level:.6g}"), attenuated))
-        if not level > 0:
-            raise LockLost("no signal comes through")
-        return level
-
-    def _balance(self, f_hz: float) -> _Balance:
-        levels, times_s = [], []
-        for _ in range(BALANCE_READINGS):
-            levels.append(self._read(f_hz, attenuated=True))
-            times_s.append(self._clock.monotonic_s())
-        return _Balance(fmean(times_s), f_hz, fmean(levels))
-
-    def _lock(
-        self, f_hz: float, polarity: int, balance: float, gain: float, tolerance: float
-    ) -> _Lock:
-        """Integrate the error until it stays small. At a lock point it is in half-widths."""
-        start_hz, slips = f_hz, 0
-        locked: list[_Point] = []
-        for _ in range(MAX_READINGS_TO_LOCK):
-            error = gain * math.log(self._read(f_hz) / balance)
-            f_hz += polarity * self._half_width_hz * max(-1.0, min(1.0, error))
-            if abs(error) < tolerance:
-                locked.append(_Point(self._clock.monotonic_s(), f_hz))
+    def _lock(self, swept: Fit, noise: float) -> tuple[_Turn, list[_Turn]]:
+        """Turn until the error stays small. The first turn in lock, and those that count."""
+        tolerance = min(LOCK_ERROR + 6 * noise, MAX_LOCK_ERROR)
+        low, high = _crossings(swept.shape, 0.0, self._step)
+        centre_hz = swept.f_hz + (low + high) / 2 * self._half_width_hz
+        half_span_hz = (high - low) / 2 * self._half_width_hz
+        first: _Turn | None = None
+        near: list[_Turn] = []
+        locked: list[_Turn] = []
+        slips = 0
+        for _ in range(MAX_TURNS):
+            turn = self._turn(centre_hz, half_span_hz)
+            if turn.error < tolerance:
+                first = first or turn
+                if locked or turn.error < APPROACH_ERROR + 6 * noise or turn is not first:
+                    locked.append(turn)
+                if len(locked) == TURNS_IN_LOCK:
+                    return first, locked
             elif locked:
                 locked, slips = [], slips + 1
-            if slips > MAX_SLIPS or abs(f_hz - start_hz) > HOLD_RANGE * self._half_width_hz:
+            # Once it is near, the loop also learns the drift, so that a steady one leaves no error.
+            near = [*near, turn][-3:] if turn.error < 2 * MAX_LOCK_ERROR else []
+            stride_hz = (turn.centre_hz - near[0].centre_hz) / (len(near) - 1) if near[1:] else 0
+            centre_hz, half_span_hz = turn.centre_hz + stride_hz, turn.half_span_hz
+            if slips > MAX_SLIPS or abs(centre_hz - swept.f_hz) > HOLD_RANGE * self._half_width_hz:
                 break
-            # The first reading in lock still carries some of the approach.
-            if len(locked) > READINGS_IN_LOCK:
-                kept = tuple(locked[1:])
-                return _Lock(fmean(p.time_s for p in kept), fmean(p.f_hz for p in kept), kept)
-        raise LockLost(f"it does not hold {'f₁' if polarity < 0 else 'f₂'}")
+        raise LockLost("it does not hold f₁ and f₂")
+
+    def _turn(self, centre_hz: float, half_span_hz: float) -> _Turn:
+        time_s, read = self._read(centre_hz, half_span_hz)
+        gain = self._gain(read)
+        offset, least, curvature = _parabola(
+            (read.peak / read.low) ** gain, (read.peak / read.high) ** gain
+        )
+        # Where the flanks would be one step under the peak. In lock that is where they were read.
+        reach = math.sqrt((self._step - 1) * max(least, 0) / curvature)
+        error = (abs(offset) + abs(reach - 1)) * half_span_hz / self._half_width_hz
+        if abs(offset) > 0.5:
+            # A balance that is so far off the peak says nothing of the width.
+            offset, reach = max(-3.0, min(3.0, offset)), 1.0
+        found_hz = centre_hz + offset * half_span_hz, max(0.5, min(2.0, reach)) * half_span_hz
+        return _Turn(time_s, centre_hz, read, *found_hz, error)
+
+    def _gain(self, read: Flanks) -> float:
+        """The detector's response to the step sets the loop's gain."""
+        response = math.log(read.peak / read.balance)
+        if response < 0.1:
+            raise LockLost("taking the 3 dB step out does not raise the level")
+        return math.log(self._step) / response
+
+    def _read(self, centre_hz: float, half_span_hz: float) -> tuple[float, Flanks]:
+        low_hz, high_hz = centre_hz - half_span_hz, centre_hz + half_span_hz
+        read = self._source.flanks(low_hz, high_hz)
+        time_s = self._clock.monotonic_s() - read.lag_s / 2
+        for side, f_hz, level, attenuated in (
+            (-1, low_hz, read.low, False),
+            (0, centre_hz, read.peak, False),
+            (0, centre_hz, read.balance, True),
+            (1, high_hz, read.high, False),
+        ):
+            elapsed_s = round(time_s + side * read.lag_s / 2 - self._start_s, 4)
+            self._readings.append((elapsed_s, round(f_hz), float(f"{level:.6g}"), attenuated))
+            if not level > 0:
+                raise LockLost("no signal comes through")
+        return time_s, read
 
 
-def _scatter_hz(locks: tuple[_Lock, ...], drift_hz_per_s: float) -> float:
-    """Of one reading. So few follow Student's t, whose variance is taken (JCGM 101, 6.4.9)."""
-    squares = sum(
-        (reading.f_hz - lock.f_hz - drift_hz_per_s * (reading.time_s - lock.time_s)) ** 2
-        for lock in locks
-        for reading in lock.readings
-    )
-    degrees_of_freedom = len(locks) * (READINGS_IN_LOCK - 1)
-    return math.sqrt(squares / (degrees_of_freedom - 2))
+def _parabola(low: float, high: float) -> tuple[float, float, float]:
+    """A resonance's reciprocal power is a parabola in frequency.
+
+    This one is `low` at −1, 1 at 0 and `high` at 1. Its vertex, its value there, and its curvature.
+    """
+    curvature = (low + high) / 2 - 1
+    if curvature <= 0:
+        raise LockLost("there is no peak to balance on")
+    offset = (low - high) / (4 * curvature)
+    return offset, 1 - curvature * offset**2, curvature
 
 
 def _power(shape: tuple[float, ...], x: float) -> float:
     return sum(coefficient * x**order for order, coefficient in enumerate(shape)) / (1 + x**2)
 
 
+def _crossings(shape: tuple[float, ...], balance: float, step: float) -> tuple[float, float]:
+    """Where the power is one step under that at `balance`, all in half-widths from the centre."""
+    level = _power(shape, balance) / step
+    roots = np.roots(np.polysub(shape[::-1], [level, 0, level]))
+    crossings = roots[roots.imag == 0].real
+    if not (crossings < 0).any() or not (crossings > 0).any():
+        raise LockLost("the leakage is so strong that a half-power point is missing")
+    return float(crossings[crossings < 0].max()), float(crossings[crossings > 0].min())
+
+
 def _unfold(
-    f1_hz: float, f2_hz: float, balance_hz: float, step: float, shape: tuple[float, ...]
+    f1_hz: float, f2_hz: float, step: float, shape: tuple[float, ...]
 ) -> tuple[float, float]:
     """The centre and half-width of the resonance that, with this leakage, locks at f₁ and f₂."""
     f_hz, half_width_hz = (f1_hz + f2_hz) / 2, (f2_hz - f1_hz) / 2
-    for _ in range(6):
-        level = _power(shape, (balance_hz - f_hz) / half_width_hz) / step
-        roots = np.roots(np.polysub(shape[::-1], [level, 0, level]))
-        crossings = roots[roots.imag == 0].real
-        if not (crossings < 0).any() or not (crossings > 0).any():
-            raise LockLost("the leakage is so strong that a half-power point is missing")
-        x1, x2 = float(crossings[crossings < 0].max()), float(crossings[crossings > 0].min())
+    for _ in range(4):
+        x1, x2 = _crossings(shape, ((f1_hz + f2_hz) / 2 - f_hz) / half_width_hz, step)
         half_width_hz = (f2_hz - f1_hz) / (x2 - x1)
         f_hz = f1_hz - x1 * half_width_hz
     return f_hz, half_width_hz

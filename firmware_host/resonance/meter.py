@@ -9,11 +9,13 @@ from firmware_host.errors import Code, Fault
 from firmware_host.resonance.afc import Afc, AfcResult
 from firmware_host.resonance.fitting import Fit
 from firmware_host.resonance.mismatch import DB_PER_NEPER, Mismatch
-from firmware_host.resonance.search import zoom
+from firmware_host.resonance.search import ZOOM_POINTS, zoom
 from firmware_host.resonance.source import Source, Trace
 
 # Allowed beyond four standard uncertainties: relative in Q, and in half-widths in f.
 Q_AGREEMENT, F_AGREEMENT = 0.015, 0.1
+# A source that takes longer over a zoom integrates long on each point, and needs fewer of them.
+SLOW_ZOOM_S, FEW_ZOOM_POINTS = 2.0, 61
 # How well the thru adapter's delay matches that of the cavity's feeds.
 FEED_DELAY_U_S = 0.5e-9
 
@@ -106,8 +108,10 @@ class Meter:
         return loss_db - delay_error_db(swept, self.thru.delay_s), u_db
 
     def measure(self, name: str, f_hz: float, width_hz: float, evidence: Evidence) -> Resonance:
-        evidence.traces[name], swept = zoom(self.source, f_hz, width_hz)
-        swept_s = self.clock.monotonic_s()
+        is_slow = self.source.sweep_s(ZOOM_POINTS) > SLOW_ZOOM_S
+        points = FEW_ZOOM_POINTS if is_slow else ZOOM_POINTS
+        evidence.traces[name], swept = zoom(self.source, f_hz, width_hz, points)
+        swept_s = self.clock.monotonic_s() - self.source.sweep_s(points) / 2
         afc = Afc(self.source, self.clock, swept.half_width_hz).measure(swept)
         (loss_db, fit_u_db), mismatch = self._peak_loss_db(swept), Mismatch.of(self.thru)
         loss_u_db = math.hypot(fit_u_db, mismatch.insertion_loss_u_db)
@@ -117,7 +121,8 @@ class Meter:
 
         drifted_hz = afc.drift_hz_per_s * (afc.time_s - swept_s)
         f_gap_hz = abs(afc.f_hz - drifted_hz - swept.f_hz)
-        f_allowed_hz = F_AGREEMENT * swept.half_width_hz + 4 * math.hypot(afc.f_u_hz, swept.f_u_hz)
+        f_u_hz = math.hypot(afc.f_u_hz, swept.f_u_hz, afc.drift_u_hz_per_s * (afc.time_s - swept_s))
+        f_allowed_hz = F_AGREEMENT * swept.half_width_hz + 4 * f_u_hz
         q_allowed = self.q_agreement * swept.q_loaded + 4 * math.hypot(
             afc.q_loaded_u, swept.q_loaded_u
         )

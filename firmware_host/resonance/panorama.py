@@ -15,7 +15,7 @@ from firmware_host.resonance.search import (
     survey,
     zoom,
 )
-from firmware_host.resonance.source import Source, Trace
+from firmware_host.resonance.source import Flanks, Source, Trace
 
 MAX_POINTS = 150_000
 # With fewer points the scatter between them is the peak's own, and hides it.
@@ -46,8 +46,11 @@ class _Fenced:
         self.last = self._source.sweep(max(start_hz, low_hz), min(stop_hz, high_hz), points, quick)
         return self.last
 
-    def level(self, f_hz: float, attenuated: bool = False) -> float:
-        return self._source.level(f_hz, attenuated)
+    def sweep_s(self, points: int, quick: bool = False) -> float:
+        return self._source.sweep_s(points, quick)
+
+    def flanks(self, low_hz: float, high_hz: float) -> Flanks:
+        return self._source.flanks(low_hz, high_hz)
 
 
 def look(

@@ -74,6 +74,27 @@ def loss_since(source: Source, survey: Survey, moved: Sequence[Peak]) -> Loss | 
     return _loss(survey.trace.s21[pairs], again.s21[pairs - first])
 
 
+@dataclass(frozen=True)
+class Skirt:
+    """A few points to each side of a standing mode, as a survey saw them."""
+
+    trace: Trace
+    pairs: NDArray[np.intp]
+
+    def loss_now(self, source: Source) -> Loss:
+        f_hz, sides = self.trace.f_hz, []
+        for side in self.pairs:
+            first, last = int(side.min()), int(side.max())
+            again = source.sweep(float(f_hz[first]), float(f_hz[last]), last - first + 1, True)
+            sides.append(again.s21[side - first])
+        return _loss(self.trace.s21[self.pairs], np.array(sides))
+
+
+def nearest_skirts(survey: Survey, moved: Sequence[Peak]) -> list[Skirt]:
+    """For a source on which every point counts."""
+    return [Skirt(survey.trace, pairs[:, :MIN_PAIRS]) for pairs in _skirts(survey, survey, moved)]
+
+
 def _skirts(before: Survey, after: Survey, moved: Sequence[Peak]) -> list[NDArray[np.intp]]:
     """For each standing mode, from the lowest: the indices below it, and their mirror images."""
     f_hz, magnitude = before.trace.f_hz, np.abs(before.trace.s21)

@@ -13,7 +13,8 @@ from firmware_host.simulator.fixtures.catalogue import FIXTURES
 from firmware_host.simulator.fixtures.fixture import Surroundings
 from firmware_host.simulator.fixtures.played import PlayedFixture, PlayedPath, RecordedBench
 from firmware_host.simulator.instruments import generator, supply
-from firmware_host.simulator.instruments.analyzer import MODELS, VirtualAnalyzer
+from firmware_host.simulator.instruments.analyzer import VirtualAnalyzer
+from firmware_host.simulator.instruments.analyzer_models import MODELS
 from firmware_host.simulator.instruments.scpi import ScpiInstrument
 from firmware_host.simulator.instruments.serial_devices import Terminal, VirtualGauge
 from firmware_host.simulator.line.scripts import Scheduler, Script

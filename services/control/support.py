@@ -10,6 +10,7 @@ from importlib.metadata import distributions
 from pathlib import Path
 
 from firmware_host.clock import Clock
+from firmware_host.drivers import traffic
 from firmware_host.errors import Problem
 from services.calibration.review import usable_calibration
 from services.calibration.revisions import load_calibration
@@ -30,7 +31,9 @@ def all_checks(setup: Setup, on_progress: Callable[[str], None]) -> Iterator[Che
     link = None
     try:
         link = ask(setup.state_dir, "status")["broker"]
-        yield from (Check(**each) for each in ask(setup.state_dir, "doctor", on_progress)["checks"])
+        answer = ask(setup.state_dir, "doctor", on_progress)
+        traffic.RECENT.extend(answer.get("traffic", ()))
+        yield from (Check(**each) for each in answer["checks"])
     except NoDaemon:
         with locked_state(setup.state_dir):
             recipe = setup.recipe(setup.config.station.recipe)
@@ -38,19 +41,28 @@ def all_checks(setup: Setup, on_progress: Callable[[str], None]) -> Iterator[Che
             if hold:
                 yield Check("calibration", "failed", hold.cause, hold.remedy)
             procedure = setup.procedure(recipe, calibration, Clock())
+            prompter = procedure.apparatus.rig.prompter
+            prompter.pulse = lambda: on_progress(prompter.progress)
             with closing(procedure.apparatus.rig):
                 yield from bench_checks(recipe.method, procedure)
     yield from host_checks(setup, link)
 
 
-def write_support_file(path: Path, setup: Setup, checks: list[Check]) -> None:
-    """The config goes in as parsed, where no secret can stand: not even in a comment."""
+def write_support_file(path: Path, setup: Setup | None, checks: list[Check]) -> None:
     content: Json = {
         "time": Clock().timestamp(),
         "platform": platform.platform(),
         "python": platform.python_version(),
         "packages": {package.name: package.version for package in distributions()},
         "checks": [asdict(check) for check in checks],
+        "traffic": list(traffic.RECENT),
+    }
+    path.write_text(json.dumps(content | (_of_station(setup) if setup else {}), indent=1))
+
+
+def _of_station(setup: Setup) -> Json:
+    """The config goes in as parsed, where no secret can stand: not even in a comment."""
+    content: Json = {
         "config": setup.config.model_dump(mode="json"),
         "recipes": [recipe.document for recipe in setup.recipes.values()],
     }
@@ -69,4 +81,4 @@ def write_support_file(path: Path, setup: Setup, checks: list[Check]) -> None:
         journal = ["journalctl", "--unit=cavityqc", "--lines=300", "--no-pager", "--quiet"]
         log = subprocess.run(journal, capture_output=True, text=True, timeout=10, check=True)
         content["log"] = log.stdout.splitlines()
-    path.write_text(json.dumps(content, indent=1))
+    return content

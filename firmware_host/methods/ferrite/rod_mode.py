@@ -7,6 +7,7 @@ from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.empty_cavity import MAX_DRIFT, EmptyCavity, Found
 from firmware_host.methods.ferrite.cable_check import CableCheck, Sighting
 from firmware_host.methods.ferrite.least_loss import SoundSurvey
+from firmware_host.methods.ferrite.near_look import LoneRod, NearLook
 from firmware_host.methods.ferrite.rod import HoledCavity
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.resonance.meter import Evidence, Resonance, coupling_db
@@ -45,11 +46,12 @@ class RodMode:
         self._apparatus = apparatus
         self._cables = cables = CableCheck(apparatus.cavity.coupling_tolerance_db)
         self._last_survey: Survey | None = None
+        self._near = NearLook(apparatus.rig.source, apparatus.rig.band_hz)
         self.empty = EmptyCavity(apparatus, self.find_empty)
         self.empty.on_check = lambda is_same: cables.confirm() if is_same else cables.forget_last()
 
     def find_empty(self, evidence: Evidence) -> Found:
-        apparatus = self._apparatus
+        apparatus, self._near.proof = self._apparatus, None
         meter, seen, baseline = apparatus.meter, survey_band(apparatus), apparatus.calibration.empty
         air = apparatus.rig.conditions.air[0]
         f_hz = baseline.f_hz if baseline else apparatus.cavity.empty_f_hz(air)
@@ -69,10 +71,44 @@ class RodMode:
         """The rod's resonance, and its `cable_u_db`."""
         self._cables.forget_last()
         self._last_survey = None
+        loaded, cable_u_db = self._find_nearby(evidence) or self._find_in_band(evidence)
+        self._near.count(loaded.f_hz)
+        return loaded, cable_u_db
+
+    def _find_nearby(self, evidence: Evidence) -> tuple[Resonance, float] | None:
+        """None on any doubt. It refuses no rod: that takes the whole band."""
+        apparatus, empty, source = self._apparatus, self.empty.require(), self._apparatus.rig.source
+        if (found := self._near.candidate()) is None:
+            return None
+        (peak, skirts), empty_hz = found, empty.resonance.f_hz
+        if source.level(self.empty.tracked_hz or empty_hz) > empty.peak_level / 10:
+            return None
+        # One mode vouches for the cables before the measurement, and the others after it.
+        losses, own = [skirt.loss_now(source) for skirt in skirts[:1]], Evidence()
+        try:
+            self._require_clearance(peak)
+            loaded = apparatus.meter.measure("loaded", peak.f_hz, peak.width_hz, own)
+        except Fault as fault:
+            if fault.code is not Code.RESONANCE:
+                raise
+            return None
+        losses += [skirt.loss_now(source) for skirt in skirts[1:] or skirts]
+        background = self._near.background(losses)
+        rod = self._sighting(loaded.f_hz, loaded.q_loaded, loaded.insertion_loss_db, background)
+        all_stand = all(loss.is_within(apparatus.cavity.coupling_tolerance_db) for loss in losses)
+        if not (all_stand and self._cables.clears(rod, empty_hz, apparatus.mismatch)):
+            return None
+        evidence.traces |= own.traces
+        evidence.resonances |= own.resonances
+        return loaded, self._cables.judge(rod, empty_hz, apparatus.mismatch)
+
+    def _find_in_band(self, evidence: Evidence) -> tuple[Resonance, float]:
         apparatus, empty_hz = self._apparatus, self.empty.require().resonance.f_hz
         # The whole band is surveyed, so that a lone candidate is known to be alone.
         meter, seen = apparatus.meter, survey_band(apparatus)
         self._last_survey, evidence.traces["survey"] = seen, seen.trace
+        is_alone = len(newcomers(seen.peaks, self.empty.require().other_modes)) == 1
+        self._near.proof = self._near.proof if is_alone else None
         peak = self._choose(seen)
         loaded = meter.measure("loaded", peak.f_hz, peak.width_hz, evidence)
         self._require_steady_path(seen, peak)
@@ -81,6 +117,8 @@ class RodMode:
         rod = self._sighting(loaded.f_hz, loaded.q_loaded, loaded.insertion_loss_db, background)
         cable_u_db = self._cables.judge(rod, empty_hz, apparatus.mismatch)
         del evidence.traces["survey"]
+        if is_alone:
+            self._near.proof = LoneRod(seen, peak, background)
         return loaded, cable_u_db
 
     def sound_survey(self) -> SoundSurvey | None:
@@ -114,8 +152,11 @@ class RodMode:
                 else "The rod's resonance is nowhere in the band, or is hidden by another mode",
                 "Check the cables, the bias, and that the rod is of the recipe's material",
             )
-        (peak,) = candidates
-        for other in empty.other_modes:
+        self._require_clearance(candidates[0])
+        return candidates[0]
+
+    def _require_clearance(self, peak: Peak) -> None:
+        for other in self.empty.require().other_modes:
             # So near, the two may have swapped places, and each distorts the other.
             if abs(other.f_hz - peak.f_hz) < CLEARANCE_WIDTHS * (other.width_hz + peak.width_hz):
                 raise Fault(
@@ -123,7 +164,6 @@ class RodMode:
                     f"The rod's mode lies on another mode, at {other.f_hz / 1e9:.3f} GHz",
                     "Move it with another bias, or measure this rod in another cavity",
                 )
-        return peak
 
     def _couples_as_a_rod(self, peak: Peak) -> bool:
         apparatus, empty_hz = self._apparatus, self.empty.require().resonance.f_hz

@@ -20,6 +20,9 @@ ATTENUATOR_PIN, ATTENUATOR_DB = 26, 3.0
 SPI_PINS = {"select": 8, "miso": 9, "mosi": 10, "clock": 11}
 # The diode is square-law only well under its knee, and then turns towards linear.
 DIODE_V_PER_MW, DIODE_KNEE_MW, DIODE_OFFSET_V, DIODE_NOISE_V = 0.5, 0.05, 40e-6, 2e-6
+# A generator without a step attenuator.
+MIN_DBM, MAX_DBM = -20.0, 20.0
+LINE_CYCLE_S = 0.02
 AMPLIFIER_GAIN, CONVERTER_NOISE_COUNTS = 8.0, 0.5
 
 
@@ -36,6 +39,7 @@ class VirtualGenerator(ScpiInstrument):
             "SOUR:FREQ": lambda a: setattr(self, "_f_hz", min(number(a), 13e9)),
             "SOUR:FREQ?": lambda _: self._f_hz,
             "SOUR:POW": self._set_level,
+            "SOUR:POW?": lambda a: choice(a, "MIN") and MIN_DBM,
             "OUTP:STAT": lambda a: setattr(self, "_is_on", switch(a)),
         }
         # SCPI lets these nodes be left out, so the long forms are the same commands.
@@ -43,23 +47,24 @@ class VirtualGenerator(ScpiInstrument):
             "SOUR:FREQ:CW": self.commands["SOUR:FREQ"],
             "SOUR:FREQ:CW?": self.commands["SOUR:FREQ?"],
             "SOUR:POW:LEV:IMM:AMPL": self._set_level,
+            "SOUR:POW:LEV:IMM:AMPL?": self.commands["SOUR:POW?"],
         }
 
     def preset(self) -> None:
-        self._f_hz, self._level_dbm, self._is_on = 1e9, -110.0, False
+        self._f_hz, self._level_dbm, self._is_on = 1e9, MIN_DBM, False
 
     def detected_mw(self) -> float:
         level_dbm = self._level_dbm - ATTENUATOR_DB * self._header.levels.get(ATTENUATOR_PIN, False)
         passed = abs(self._path.s21(np.array([self._f_hz]))[0]) ** 2
         return float(self._is_on * 10 ** (level_dbm / 10) * passed)
 
-    def diode_v(self, rng: np.random.Generator) -> float:
+    def diode_v(self, rng: np.random.Generator, line_cycles: float = 1.0) -> float:
         bend = math.sqrt(1 + 2 * self.detected_mw() / DIODE_KNEE_MW) - 1
         signal_v = DIODE_V_PER_MW * DIODE_KNEE_MW * bend * rng.normal(1, 5e-4)
-        return signal_v + DIODE_OFFSET_V + rng.normal(0, DIODE_NOISE_V)
+        return signal_v + DIODE_OFFSET_V + rng.normal(0, DIODE_NOISE_V / math.sqrt(line_cycles))
 
     def _set_level(self, argument: str) -> None:
-        if not -110 <= number(argument) <= 20:
+        if not MIN_DBM <= number(argument) <= MAX_DBM:
             raise ScpiError(-222, "Data out of range")
         self._level_dbm = number(argument)
 
@@ -71,22 +76,45 @@ class VirtualVoltmeter(ScpiInstrument):
         self, generator: VirtualGenerator, rng: np.random.Generator, advance: Callable[[], None]
     ) -> None:
         super().__init__("Keysight Technologies,34465A,VIRTUAL,A.03", generator.clock, advance)
+        self._generator, self._rng = generator, rng
+        self.preset()
         self.commands |= {
-            "CONF:VOLT:DC": lambda _: None,
-            "READ?": lambda _: -generator.diode_v(rng),
+            "CONF:VOLT:DC": self._configure,
+            "VOLT:DC:NPLC": lambda a: setattr(self, "_line_cycles", number(a)),
+            "VOLT:DC:ZERO:AUTO": lambda a: setattr(self, "_zeroes", a != "ONCE" and switch(a)),
+            "READ?": lambda _: self._read(),
         }
+
+    def preset(self) -> None:
+        self._line_cycles, self._zeroes, self._range_v = 10.0, True, math.inf
+
+    def _configure(self, argument: str) -> None:
+        self.preset()
+        self._range_v = number(argument) if argument else math.inf
+
+    def _read(self) -> float:
+        self.spend(self._line_cycles * LINE_CYCLE_S * (1 + self._zeroes))
+        volts = self._generator.diode_v(self._rng, self._line_cycles)
+        return -volts if volts < 1.2 * self._range_v else -9.9e37
 
 
 class VirtualPowerSensor(ScpiInstrument):
     usb_ids = (0x0AAD, 0x0138)
+    keeps_order = False
+    _aperture_s: float
+    _count: float
+    _is_automatic: bool
 
     def __init__(
         self, generator: VirtualGenerator, rng: np.random.Generator, advance: Callable[[], None]
     ) -> None:
         super().__init__("ROHDE&SCHWARZ,NRP18S,VIRTUAL,02.50", generator.clock, advance)
-        self._held_w = 0.0
+        self.preset()
 
         def measure(_: str) -> None:
+            # Left to itself, it averages longest where there is least to measure.
+            automatic = 128 if generator.detected_mw() < 1e-3 else 4
+            self.spend(2 * self._aperture_s * (automatic if self._is_automatic else self._count))
             self._held_w = generator.detected_mw() / 1000 * rng.normal(1, 5e-4) + rng.normal(
                 0, 1e-9
             )
@@ -101,9 +129,15 @@ class VirtualPowerSensor(ScpiInstrument):
             "INIT:CONT": accept(switch),
             "UNIT:POW": accept(lambda a: choice(a, "W")),
             "SENS:FREQ": accept(number),
+            "SENS:AVER:COUN:AUTO": lambda a: setattr(self, "_is_automatic", switch(a)),
+            "SENS:AVER:COUN": lambda a: setattr(self, "_count", number(a)),
+            "SENS:POW:AVG:APER": lambda a: setattr(self, "_aperture_s", number(a)),
             "INIT:IMM": measure,
             "FETC?": lambda _: self._held_w,
         }
+
+    def preset(self) -> None:
+        self._held_w, self._aperture_s, self._count, self._is_automatic = 0.0, 0.02, 4.0, True
 
 
 class VirtualConverter:

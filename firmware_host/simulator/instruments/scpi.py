@@ -52,17 +52,22 @@ def _short_form(header: str) -> str:
 
 class ScpiInstrument:
     usb_ids: tuple[int, int]
+    keeps_order = True
+    """Of the commands in one line. One whose maker does not promise it runs them backwards."""
+    reset_s = 0.0
 
     def __init__(self, identity: str, clock: Clock, advance: Callable[[], None]) -> None:
         """`advance` brings the rest of the bench up to the clock."""
         self.identity, self.clock, self._advance = identity, clock, advance
         self.plugged = True
         self.glitch: Glitch | None = None
+        self.busy_s = 0.0
+        """How long its last message took."""
         self._late_reply: bytes | None = None
         self._errors: deque[str] = deque(maxlen=ERROR_QUEUE_LENGTH)
         self.commands: dict[str, Handler] = {
             "*IDN?": lambda _: self.identity,
-            "*RST": lambda _: self.preset(),
+            "*RST": lambda _: self._reset(),
             "*OPC?": lambda _: "1",
             "*CLS": lambda _: self._errors.clear(),
             "SYST:ERR?": lambda _: self._errors.popleft() if self._errors else '+0,"No error"',
@@ -71,21 +76,35 @@ class ScpiInstrument:
     def preset(self) -> None:
         """Forget every setting, as the front panel's button makes it."""
 
+    def report(self, entry: str) -> None:
+        self._errors.append(entry)
+
+    def spend(self, duration_s: float) -> None:
+        self.busy_s += duration_s
+        self.clock.sleep(duration_s)
+
+    def _reset(self) -> None:
+        self.preset()
+        self.spend(self.reset_s)
+
     def handle(self, message: bytes) -> list[bytes]:
         """Run one message, and return what it puts on the wire."""
-        self.clock.sleep(MESSAGE_S)
+        self.busy_s = 0.0
+        self.spend(MESSAGE_S)
         self._advance()
-        answers, branch = [], ""
+        answers, units, branch = [], [], ""
         for unit in filter(None, map(str.strip, message.decode("latin-1").split(";"))):
             header, _, argument = unit.partition(" ")
             if not header.startswith("*"):
                 # Without a leading colon a header continues from the one before it.
                 header = header if header.startswith(":") else branch + header
                 branch = header[: header.rfind(":") + 1]
+            units.append((_short_form(header), argument.strip()))
+        for header, argument in units if self.keeps_order else reversed(units):
             try:
-                answer = self.commands.get(_short_form(header), _undefined)(argument.strip())
+                answer = self.commands.get(header, _undefined)(argument)
             except ScpiError as error:
-                self._errors.append(str(error))
+                self.report(str(error))
                 continue
             if isinstance(answer, float | int):
                 answer = f"{answer:+.11E}"

@@ -27,12 +27,14 @@ class UsbDevice:
         self._message = b""
         self._replies: deque[bytes] = deque()
         self._request: tuple[int, int] | None = None
+        self._busy_s = 0.0
+        """What the host has still to wait out. The bench's clock has passed it already."""
 
     @property
     def resource(self) -> str:
         return f"USB0::{self.ids[0]:#06x}::{self.ids[1]:#06x}::{self.serial}::INSTR"
 
-    def receive(self, transfer: bytes) -> None:
+    def receive(self, transfer: bytes, timeout_ms: int) -> None:
         self._require_plugged()
         kind, tag, inverse, size, flags = HEADER.unpack_from(transfer)
         if tag ^ inverse != 0xFF or kind not in (COMMAND, READ_REQUEST):
@@ -40,14 +42,17 @@ class UsbDevice:
         if kind == READ_REQUEST:
             self._request = tag, size
             return
+        self._wait_until_free(timeout_ms)
         self._message += transfer[HEADER.size : HEADER.size + size]
         if flags & 1:
             message, self._message = self._message, b""
             self._replies.extend(self.instrument.handle(message))
+            self._busy_s = self.instrument.busy_s
 
     def send(self, timeout_ms: int) -> bytes:
         self._require_plugged()
         request, self._request = self._request, None
+        self._wait_until_free(timeout_ms)
         if request is None or not self._replies:
             self.instrument.clock.sleep(timeout_ms / 1000)
             raise USBError("Operation timed out", errno=errno.ETIMEDOUT)
@@ -57,6 +62,12 @@ class UsbDevice:
         payload = reply[:limit]
         header = HEADER.pack(READ_REQUEST, tag, tag ^ 0xFF, len(payload), len(reply) <= limit)
         return header + payload + bytes(-len(payload) % 4)
+
+    def _wait_until_free(self, timeout_ms: int) -> None:
+        """A busy instrument neither takes a command nor answers."""
+        self._busy_s = max(self._busy_s - timeout_ms / 1000, 0.0)
+        if self._busy_s:
+            raise USBError("Operation timed out", errno=errno.ETIMEDOUT)
 
     def _require_plugged(self) -> None:
         if not self.instrument.plugged:
@@ -149,7 +160,7 @@ class UsbBus(usb.backend.IBackend):
     def bulk_write(
         self, handle: UsbDevice, ep: int, intf: int, data: "array[int]", timeout_ms: int
     ) -> int:
-        handle.receive(data.tobytes())
+        handle.receive(data.tobytes(), timeout_ms)
         return len(data)
 
     def bulk_read(

@@ -13,6 +13,9 @@ from services.cli.target import Target
 
 def doctor(
     support: Annotated[Path | None, Option(metavar="FILE", help="Write a support file.")] = None,
+    instrument: Annotated[
+        str | None, Option(metavar="RESOURCE", help="Only try this analyzer. It is reset.")
+    ] = None,
     config: ConfigFile = None,
     state_dir: StateDir = None,
     as_json: AsJson = False,
@@ -20,10 +23,17 @@ def doctor(
     """Check everything, and name each fix."""
     from services.config.setup import load_setup
     from services.control.support import all_checks, write_support_file
+    from services.health.analyzer_trial import try_analyzer
 
-    setup, checks = load_setup(Target(config, state_dir).config_path()), []
+    checks, setup = [], None
+    if instrument is None or config or state_dir:
+        setup = load_setup(Target(config, state_dir).config_path())
     with progress() as show:
-        for check in all_checks(setup, show):
+        if setup and instrument is None:
+            found = all_checks(setup, show)
+        else:
+            found = try_analyzer(instrument or "", setup.config.analyzer if setup else None)
+        for check in found:
             show("")
             checks.append(check)
             fix = f"\n{'':<23}Fix: {check.fix}." if check.fix else ""

@@ -41,9 +41,16 @@ def test_a_reading_left_on_the_line_is_never_used(gauge):
         driver.read_mm()
 
 
-def test_inches_are_refused(gauge):
+@pytest.mark.parametrize("reply", [b"01A+00.06260\r", b"01A+000.0626\r"])
+def test_inches_are_refused(gauge, reply):
     with pytest.raises(Fault, match="inches"):
-        gauge(b"01A+00.06260\r")[1].read_mm()
+        gauge(reply, reply)[1].read_mm()
+
+
+def test_a_gauge_may_be_declared_to_read_tenths_of_a_micron(stack):
+    terminal = stack.enter_context(closing(Terminal(lambda _: b"01A+001.5904\r")))
+    with closing(Gauge("gauge", GaugeSettings(port=terminal.port, decimals=4))) as driver:
+        assert driver.read_mm() == 1.5904
 
 
 def test_a_port_is_found_by_its_usb_identity(gauge, monkeypatch):

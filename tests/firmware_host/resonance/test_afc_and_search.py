@@ -8,7 +8,7 @@ from firmware_host.errors import Fault
 from firmware_host.resonance.afc import Afc, LockLost
 from firmware_host.resonance.meter import Evidence, Meter
 from firmware_host.resonance.search import find_peaks, newcomers, survey, zoom
-from firmware_host.resonance.source import Trace
+from firmware_host.resonance.source import Flanks, Trace
 from firmware_host.simulator.clock import FastClock
 
 F0, Q = 9e9, 4500.0
@@ -39,8 +39,16 @@ class Resonator:
         f_hz = np.linspace(start_hz, stop_hz, points)
         return Trace(f_hz, self.s21(f_hz))
 
+    def sweep_s(self, points, quick=False):
+        return 0.0
+
+    def flanks(self, low_hz, high_hz):
+        middle_hz = (low_hz + high_hz) / 2
+        low, peak = self.level(low_hz), self.level(middle_hz)
+        return Flanks(low, peak, self.level(middle_hz, True), self.level(high_hz), lag_s=0.015)
+
     def level(self, f_hz, attenuated=False):
-        self.clock.sleep(0.01)
+        self.clock.sleep(0.005)
         self.count += 1
         self.on_reading(self.count)
         power = abs(self.s21(np.array([f_hz]))[0]) ** 2 * 10 ** (-attenuated * self.step_db / 10)
@@ -80,7 +88,7 @@ def test_it_follows_drift(drift_hz_per_s):
     assert found.f_hz == pytest.approx(F0 + drift_hz_per_s * found.time_s, abs=0.01 * WIDTH)
 
 
-@pytest.mark.parametrize("reading", [1, 6, 10, 16, 21])
+@pytest.mark.parametrize("reading", [1, 4, 6, 10, 15])
 def test_a_resonance_that_leaves_is_a_lost_lock(reading):
     resonator = Resonator()
     resonator.on_reading = lambda count: count == reading and setattr(resonator, "f_hz", 10e9)
