@@ -91,6 +91,8 @@ class Calibration(Strict):
     empty: Baseline | None = None
     field: FieldTable | None = None
     cavity: dict[str, Measured] = Field(default_factory=dict)
+    seating: str | None = None
+    """The config's when `hole` ran. Under another, the rod's place would be corrected twice."""
     screws: dict[str, Screw] = Field(default_factory=dict)
     skin_depths: tuple[tuple[float, float], ...] = ()
     """The plates' skin depth so far: rows of frequency in Hz and depth in mm."""

@@ -75,7 +75,7 @@ def _ferrite(name: str, eps: float, tan_delta: float, f_hz: float) -> Table:
 
     loaded = mode(brentq(lambda f: mode(f).eps_real - eps, 8e9, 10.3e9, xtol=1e3))
     return {
-        "cavity": cavity,
+        "cavity": cavity | {"seating": "centred"},
         "sample": {"diameter_mm": 1.59, "length_mm": 18.0, "mu_perp": 1.3, "mu_imag_max": 1e-4},
         "empty": _reading(empty, 0),
         "loaded": _reading(loaded, tan_delta),

@@ -5,8 +5,14 @@ import math
 from firmware_host.physics.waves import MU0_H_PER_M, Mode
 
 
-def unloaded_q(q_loaded: float, insertion_loss_db: float) -> float:
-    return q_loaded / (1 - math.pow(10, -insertion_loss_db / 20))
+def coupling_imbalance(ratio: float) -> float:
+    """The two couplings' mean, which loads the cavity, over their geometric mean, which passes."""
+    return (1 + ratio) / (2 * math.sqrt(ratio))
+
+
+def unloaded_q(q_loaded: float, insertion_loss_db: float, coupling_ratio: float = 1.0) -> float:
+    passed = math.pow(10, -insertion_loss_db / 20)
+    return q_loaded / (1 - passed * coupling_imbalance(coupling_ratio))
 
 
 def skin_depth_mm(f_hz: float, conductivity_s_per_m: float) -> float:

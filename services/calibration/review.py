@@ -32,13 +32,20 @@ def misfit(setup: Setup, recipe: Recipe, calibration: Calibration) -> str | None
     reference = setup.config.reference
     try:
         for each in (recipe, *([setup.recipes[reference.recipe.lower()]] if reference else [])):
-            setup.procedure(each, calibration, Clock()).check(each.sample)
+            procedure = setup.procedure(each, calibration, Clock())
+            procedure.check(each.sample)
     # A model that is given absurd sizes may fail before it can refuse them.
     except (ValueError, ArithmeticError) as error:
         why = error.cause if isinstance(error, BadInput) else str(error)
         sizes = ", ".join(f"{key} = {step.value:.6g}" for key, step in calibration.cavity.items())
         why = why.removeprefix(f"{setup.path}: ")
         return f"recipe {recipe.name!r} cannot run with the calibrated {sizes}: {why}"
+    seating = getattr(procedure.apparatus.cavity, "seating", calibration.seating)
+    if "hole" in steps_in(calibration) and seating != calibration.seating:
+        return (
+            f"`hole` was calibrated with cavity.seating {calibration.seating or 'left out'}, and "
+            f"it is now {seating or 'left out'}, so the rods' place would be corrected wrongly"
+        )
     return None
 
 
@@ -46,6 +53,8 @@ def misfit_hold(setup: Setup, recipe: Recipe, calibration: Calibration) -> Fault
     if not (why := misfit(setup, recipe, calibration)):
         return None
     steps = sorted({step_of(key, measured) for key, measured in calibration.cavity.items()})
+    # A scatter fits any config.
+    steps = [step for step in steps if step != "repeatability"] or steps
     drops = " and ".join(f"`cavityqc calibration drop {step}`" for step in steps)
     return Fault(
         Code.CALIBRATION,
@@ -78,6 +87,8 @@ def overruled(setup: Setup, calibration: Calibration, before: Setup | None = Non
 def step_of(key: str, measured: Measured) -> str:
     if key.startswith(("hole_", "square_")):
         return "hole"
+    if key == "repeatability_percent":
+        return "repeatability"
     return "walls" if measured.source == WALLS_SOURCE else "cavity"
 
 
@@ -89,7 +100,7 @@ def steps_in(calibration: Calibration) -> list[str]:
         "empty": calibration.empty,
         "field": calibration.field,
     }
-    order = ("thru", "cavity", "screw", "empty", "field", "walls", "hole")
+    order = ("thru", "cavity", "screw", "empty", "field", "walls", "hole", "repeatability")
     return [step for step in order if step in sized or whole.get(step)]
 
 
@@ -111,6 +122,7 @@ def without_step(calibration: Calibration, step: str) -> Calibration:
         "screw": {"screws": {}},
         "empty": {"empty": None},
         "field": {"field": None},
+        "hole": {"seating": None},
         "walls": {"skin_depths": ()},
     }
     return calibration.model_copy(update={"cavity": sizes} | cleared.get(step, {}))

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from firmware_host.errors import Code, Fault
 from firmware_host.methods.core.procedure import Method, Procedure
 from services.calibration.fixture import calibrate_cavity, calibrate_screw, calibrate_walls
-from services.calibration.path_and_cavity import calibrate_empty, calibrate_hole, calibrate_thru
+from services.calibration.hole import calibrate_hole
+from services.calibration.path_and_cavity import calibrate_empty, calibrate_thru
+from services.calibration.repeatability import calibrate_repeatability
 from services.calibration.review import misfit
 from services.calibration.revisions import save_calibration
 from services.calibration.run import CalibrationRun, Finding
@@ -17,17 +19,18 @@ STEPS: dict[str, Callable[[CalibrationRun], Finding]] = {
     "empty": calibrate_empty,
     "walls": calibrate_walls,
     "hole": calibrate_hole,
+    "repeatability": calibrate_repeatability,
 }
 
 
 def possible_steps(method: Method, procedure: Procedure) -> list[str]:
-    """Of those that the method declares."""
+    """Of those that the method declares. Every bench has a repeatability."""
     piston, steps = procedure.piston, method.calibration_steps
     needless = {
         "screw": piston is None or piston.axis.has_gauge,
         "walls": "walls" in steps and procedure.apparatus.cavity.p != 1,
     }
-    return [step for step in steps if not needless.get(step)]
+    return [step for step in steps if not needless.get(step)] + ["repeatability"]
 
 
 def run_step(step: str, run: CalibrationRun) -> str:

@@ -20,7 +20,12 @@ from firmware_host.methods.core.quantities import (
     StepU,
 )
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
-from firmware_host.physics.loss import skin_depth_from_empty_mm, skin_depth_mm, unloaded_q
+from firmware_host.physics.loss import (
+    coupling_imbalance,
+    skin_depth_from_empty_mm,
+    skin_depth_mm,
+    unloaded_q,
+)
 from firmware_host.physics.uncertainty import Budget, Rectangular, propagate, rectangular
 from firmware_host.physics.waves import Mode
 from firmware_host.resonance.source import STEP_TOLERANCE_DB
@@ -30,6 +35,9 @@ Inputs = dict[str, tuple[float, float]]
 Values = Mapping[str, float]
 
 HALF_POWER_DB = 10 * math.log10(2)
+# Twenty traces of one PTFE sheet in a real split cylinder scattered by 7.8e-6 in tan δ, which is
+# this much of Q, and five times the noise that each trace showed.
+SINGLE_TRACE_Q_U_PERCENT = 1.1
 Q_FORMS = ("q_unloaded", "q_loaded", "half_power_length_mm", "level_change_db")
 
 
@@ -48,6 +56,8 @@ class Reading(Strict):
     q_u_percent: PercentU = 1.0
     shape_u_percent: PercentU = 0.0
     """Of Q, from a peak that is not one clean resonance. Repeats do not average it away."""
+    q_scatter_u_percent: PercentU = 0.0
+    """Of Q from one closing of the fixture to the next. Repeats measure it instead."""
     change_u_percent: PercentU = 0.0
     """Of the empty Q, from a change of the cavity that its checks would not have seen."""
     insertion_loss_db: float | None = Field(None, ge=0.5, le=150)
@@ -81,6 +91,8 @@ class Reading(Strict):
                 inputs[f"{name}.{key}"] = (value, value * self.q_u_percent / 100)
         if self.shape_u_percent:
             inputs[f"{name}.q_shape"] = (1.0, self.shape_u_percent / 100)
+        if self.q_scatter_u_percent:
+            inputs[f"{name}.q_scatter"] = (1.0, self.q_scatter_u_percent / 100)
         if self.change_u_percent:
             inputs[f"{name}.q_change"] = (1.0, self.change_u_percent / 100)
         if self.insertion_loss_db is not None:
@@ -96,7 +108,17 @@ def values_of(inputs: Inputs) -> dict[str, float]:
 
 
 def _insertion_loss_db(values: Values, name: str) -> float:
-    return values.get(f"{name}.insertion_loss_db", math.inf) - values.get(f"{name}.cable_db", 0.0)
+    """What it would be if the ports took the same power, but equally."""
+    loss_db = values.get(f"{name}.insertion_loss_db", math.inf)
+    loss_db -= values.get(f"{name}.cable_db", 0.0)
+    # The ratio is the first cavity's.
+    imbalance = 1.0 if name.startswith("e110.") else values.get("cavity.coupling_imbalance", 1.0)
+    if (loss_db := loss_db - 20 * math.log10(imbalance)) <= 0:
+        raise BadInput(
+            f"Couplings so unequal cannot pass as much as `{name}` does",
+            "Check cavity.coupling_ratio and insertion_loss_db",
+        )
+    return loss_db
 
 
 def q_unloaded_of(
@@ -121,7 +143,8 @@ def q_unloaded_of(
             f"The Q of `{name}` is in a form that cannot be used here",
             "half_power_length_mm needs a cavity with a piston, and level_change_db an empty Q",
         )
-    return unloaded_q(q, loss_db) * values.get(f"{name}.q_change", 1.0)
+    q *= values.get(f"{name}.q_change", 1.0) * values.get(f"{name}.q_scatter", 1.0)
+    return unloaded_q(q, loss_db)
 
 
 def skin_depth_of_mm(values: Values, f_hz: float, empty: Mode | None) -> float:
@@ -138,8 +161,19 @@ class Cavity(Strict):
     repeatability_percent: PercentU = 0.05
     expansion_ppm_per_k: float = Field(17.0, ge=0, le=50)
     coupling_tolerance_db: float = Field(0.5, ge=0.1, le=10)
+    coupling_ratio: float | None = Field(None, ge=1e-4, le=1e4)
+    """Of one port's coupling to the other's. Left out, they are taken as equal."""
+    coupling_ratio_u_percent: PercentU = 10.0
+    coupling_ratio_max: float = Field(2.0, ge=1, le=100)
+    """How unequal they may be, if the ratio is not known."""
     empty_q_tolerance_percent: float = Field(2.0, ge=0.2, le=15)
     empty_f_tolerance_ppm: float = Field(20.0, ge=1, le=500)
+
+    def imbalance(self) -> tuple[float, float]:
+        if (ratio := self.coupling_ratio) is None:
+            return 1.0, rectangular(coupling_imbalance(self.coupling_ratio_max) - 1)
+        further = max(ratio, 1 / ratio) * (1 + self.coupling_ratio_u_percent / 100)
+        return coupling_imbalance(ratio), coupling_imbalance(further) - coupling_imbalance(ratio)
 
 
 @dataclass(frozen=True)
@@ -156,9 +190,7 @@ class Evaluation:
             "eps_real_u95": budget.eps_real_u95,
             "eps_real_standard": None,
             "eps_imag": budget.eps_real * budget.tan_delta,
-            "eps_imag_u95": math.hypot(
-                budget.eps_real * budget.tan_delta_u95, budget.tan_delta * budget.eps_real_u95
-            ),
+            "eps_imag_u95": budget.eps_imag_u95,
             "tan_delta": budget.tan_delta,
             "tan_delta_u95": budget.tan_delta_u95,
             **self.extras,
@@ -205,6 +237,8 @@ class Readings(Strict):
         is_noise = not isinstance(mean["q_u_percent"], Rectangular)
         if is_noise and "half_power_length_mm" not in mean and "level_change_db" not in mean:
             mean["q_u_percent"] /= math.sqrt(len(rows))
+        if len(rows) > 1:
+            mean["q_scatter_u_percent"] = 0.0
         return table | {key: mean, "repeats": repeats}
 
     def evaluate(self) -> Evaluation:
@@ -213,12 +247,15 @@ class Readings(Strict):
     def budget(self, model: Callable[[Values], tuple[float, float]], inputs: Inputs) -> Budget:
         values = values_of(inputs)
         repeats = [model(values | values_of(repeat.inputs("loaded"))) for repeat in self.repeats]
-        return propagate(model, inputs).with_scatter(repeats, noise=["loaded.q"])
+        if not any(name.endswith("insertion_loss_db") for name in inputs):
+            inputs = {n: each for n, each in inputs.items() if n != "cavity.coupling_imbalance"}
+        return propagate(model, inputs).with_scatter(repeats, noise=["loaded.q", "repeatability"])
 
     def common_inputs(self) -> Inputs:
         return {
             **self.loaded.inputs("loaded"),
             "air_permittivity": (self.air_permittivity, self.air_permittivity_u),
+            "cavity.coupling_imbalance": self.cavity.imbalance(),
             "step_db": (HALF_POWER_DB, self.step_u_db),
             "repeatability": (1.0, self.cavity.repeatability_percent / 100),
             **self.wall_inputs(),

@@ -61,7 +61,7 @@ class SplitReadings(DielectricReadings):
         half_mm = (length_mm + values.get("sample.lift_mm", 0.0)) / 2
         flange_radius_mm = (cavity.flange_diameter_mm or 0) / 2
         real = GappedCavity(
-            radius_mm, half_mm, values["sample.thickness_mm"], flange_radius_mm, air
+            radius_mm, half_mm, values["sample.thickness_mm"], flange_radius_mm, air, cavity.m
         )
         return replace(bare, resonator=real if flange_radius_mm > radius_mm else real.walled)
 

@@ -52,7 +52,7 @@ class Ferrite1Readings(RodReadings):
         }
         values = values_of(inputs)
         flags = self.geometry_flags(values)
-        budget = self.budget(_model, inputs)
+        budget = self.rod_budget(_model, inputs, mu_perp)
         mode = rod_mode(values, mu_perp)
         if_all_magnetic = budget.tan_delta * mode.electric_share / mode.magnetic_share * mu_perp
         possible = if_all_magnetic if rod.mu_imag_max is None else min(bound, if_all_magnetic)

@@ -91,7 +91,7 @@ class Ferrite2Readings(RodReadings):
             mu_perp, _ = _permeability(values, settled)
             return solve_rod(values, mu_perp.real, values["dispersion.mu_imag"] - mu_perp.imag)
 
-        budget = self.budget(model, inputs)
+        budget = self.rod_budget(model, inputs, settled.real)
         plus, minus = (1 / inverse for inverse in inverses)
         extras = {
             "eps_real_standard": self.standard_value(values, settled.real, round_constants=True),

@@ -1,11 +1,14 @@
 """A ferrite rod in the E₀₁₀ cavity of GOST R 71432: what both of its methods share."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 from pydantic import AliasChoices, Field, model_validator
 
 from firmware_host.errors import BadInput
+from firmware_host.methods.core.points import SizedSample
 from firmware_host.methods.core.quantities import FIVE_MICRONS_U_MM, Length, LengthU, PercentU
 from firmware_host.methods.core.readings import (
     Cavity,
@@ -14,17 +17,22 @@ from firmware_host.methods.core.readings import (
     Values,
     q_unloaded_of,
     skin_depth_of_mm,
+    values_of,
 )
 from firmware_host.methods.core.scope import limit_flags, range_flags, trim_flags
+from firmware_host.methods.ferrite.seating import SeatedRod, Seating, SeatingKind
 from firmware_host.physics import rod_cavity
 from firmware_host.physics.ferrite import MAX_BIAS_A_PER_CM, standard_permittivity
+from firmware_host.physics.hole_section import Outline
 from firmware_host.physics.holed_mesh import Shape
 from firmware_host.physics.loss import loss_tangent
-from firmware_host.physics.uncertainty import Budget, rectangular
+from firmware_host.physics.uncertainty import Budget, OneSided, rectangular
 from firmware_host.physics.waves import Mode
-from firmware_host.schema import Strict
 
 MIN_CLEARANCE_MM, MIN_OVERHANG_MM = 0.002, 0.1
+# Of the correction for shape and place: against full 3-D solutions it has erred by 2 % of itself.
+SOLVER_ERROR_SHARE = 0.02
+LEAST_REPEATABILITY = 5e-4
 Bias = Annotated[float, Field(ge=0, le=MAX_BIAS_A_PER_CM)]
 
 
@@ -35,7 +43,11 @@ class HoledCavity(Cavity):
     length_u_mm: LengthU = FIVE_MICRONS_U_MM
     hole_diameter_mm: float = Field(ge=0, le=100)
     hole_diameter_u_mm: LengthU = FIVE_MICRONS_U_MM
-    square_factor: float = Field(1.0, ge=0.9, le=1.1)
+    seating: SeatingKind | None = None
+    seating_tolerance_mm: float = Field(0.01, ge=0, le=1)
+    """How far from the axis the guides of a `centred` nest let a rod lie."""
+    square_factor: float | None = Field(None, ge=0.9, le=1.1)
+    """On the round rod of equal area. If given, it stands in for solving the square."""
     square_factor_u_percent: PercentU = 1.0
     e110_diameter_mm: Length = 40.0
     e110_length_mm: Length = 9.0
@@ -52,7 +64,7 @@ class HoledCavity(Cavity):
         return rod_cavity.empty_resonance_hz(*sizes_mm, air)
 
 
-class Rod(Strict):
+class Rod(SizedSample):
     diameter_mm: Length | None = None
     side_mm: Length | None = None
     second_side_mm: Length | None = None
@@ -62,6 +74,9 @@ class Rod(Strict):
     second_side_u_mm: LengthU = FIVE_MICRONS_U_MM
     length_mm: Length = 18.0
     length_u_mm: LengthU = rectangular(0.5)
+    offset_mm: float | None = Field(None, ge=0, le=50)
+    """Between its axis and the holes', across `side_mm`. It overrules cavity.seating."""
+    offset_u_mm: LengthU = FIVE_MICRONS_U_MM
     eps_guess: float | None = Field(None, ge=1, le=1000)
     bias_a_per_cm: Bias | None = None
 
@@ -81,6 +96,10 @@ class Rod(Strict):
     def size_mm(self) -> float:
         return float(self.diameter_mm or self.side_mm or 0)
 
+    @property
+    def outline(self) -> Outline:
+        return Outline(self.size_mm, self.second_side_mm or self.side_mm)
+
     def check_fit(self, cavity: HoledCavity) -> None:
         across_mm = self.diameter_mm or math.hypot(
             self.size_mm, self.second_side_mm or self.size_mm
@@ -92,6 +111,12 @@ class Rod(Strict):
                 f"{opening_mm - MIN_CLEARANCE_MM:.3f} mm",
                 f"Check sample.{self.size_key} and cavity.hole_diameter_mm",
             )
+        room_mm = self.outline.offset_at_gap(opening_mm / 2, 0)
+        if (self.offset_mm or 0) > room_mm + MIN_CLEARANCE_MM:
+            raise BadInput(
+                f"An offset of {self.offset_mm:g} mm does not fit: this rod has {room_mm:.3f} mm",
+                'Check sample.offset_mm, or leave it out and set cavity.seating = "wall"',
+            )
         overhang_mm = MIN_OVERHANG_MM if cavity.hole_diameter_mm else 0
         if self.length_mm < cavity.length_mm + 2 * overhang_mm:
             raise BadInput(
@@ -99,6 +124,27 @@ class Rod(Strict):
                 f"{cavity.length_mm:g} mm cavity",
                 "Check sample.length_mm and cavity.length_mm",
             )
+
+
+@dataclass(frozen=True)
+class Lie:
+    """What a rod's place and outline do to its result, beside the input `seating`."""
+
+    tan_delta_factor: float = 1.0
+    eps_factor: float = 1.0
+    per_clearance_mm: float = 0.0
+    fill: float = 0.0
+    """The rod's radius over the holes', at which the factors hold."""
+
+    def applied(self, values: Values, eps: float, tan_delta: float) -> tuple[float, float]:
+        factor = values.get("seating", 1.0)
+        if self.fill:
+            wider_mm = (
+                values["cavity.hole_diameter_mm"] / 2 - equal_area_radius_mm(values) / self.fill
+            )
+            factor += self.per_clearance_mm * wider_mm
+        # What the place does to ε′ it does to tan δ, nearly.
+        return eps * factor, tan_delta * self.tan_delta_factor * factor / self.eps_factor
 
 
 class RodReadings(Readings):
@@ -129,10 +175,48 @@ class RodReadings(Readings):
         }
         if rod.second_side_mm:
             inputs["sample.second_side_mm"] = (rod.second_side_mm, rod.second_side_u_mm)
-        if rod.side_mm:
+        if rod.side_mm and cavity.square_factor:
             factor_u = cavity.square_factor_u_percent / 100
             inputs["cavity.square_factor"] = (cavity.square_factor, factor_u)
         return inputs | self.common_inputs()
+
+    def rod_budget(
+        self, model: Callable[[Values], tuple[float, float]], inputs: Inputs, mu_real: float
+    ) -> Budget:
+        """`model` takes the rod as round and centred. This adds its true outline and place."""
+        cavity, rod, values = self.cavity, self.sample, values_of(inputs)
+        seen = rod_mode(values, mu_real)
+        shape = _trimmed(values)[0]
+        seated = SeatedRod(
+            shape, rod.outline, seen.f_hz, seen.eps_real, mu_real, self.air_permittivity
+        )
+        is_known = rod.offset_mm is not None
+        within_mm = math.sqrt(3) * rod.offset_u_mm if is_known else cavity.seating_tolerance_mm
+        seating = Seating(cavity.seating, rod.offset_mm, within_mm)
+        likely, bound = seated.likely(seating), seated.bound(seating)
+        factors = likely.eps_real, likely.tan_delta
+        if "cavity.square_factor" in inputs:
+            centred = seated.at(0.0)
+            factors = likely.eps_real / centred.eps_real, likely.tan_delta / centred.tan_delta
+        if not is_known and cavity.seating in ("wall", "free"):
+            # A scatter of seatings already holds that of the place, which must not count twice.
+            scatter = inputs["repeatability"][1]
+            rest = math.sqrt(max(scatter**2 - bound**2 / 3, 0))
+            inputs = inputs | {"repeatability": (1.0, max(rest, min(scatter, LEAST_REPEATABILITY)))}
+        bound += SOLVER_ERROR_SHARE * abs(1 - factors[0])
+        u = OneSided(bound) if self._seating_is_unknown() else rectangular(bound)
+        inputs = inputs | {"seating": (factors[0], u)}
+        fill = shape.rod_radius_mm / shape.hole_radius_mm if shape.hole_radius_mm else 0.0
+        lie = Lie(factors[1], factors[0], seated.per_clearance_mm(seating), fill)
+
+        def as_it_lies(values: Values) -> tuple[float, float]:
+            return lie.applied(values, *model(values))
+
+        return rod.with_points(self.budget(as_it_lies, inputs), as_it_lies, values_of(inputs))
+
+    def _seating_is_unknown(self) -> bool:
+        is_stated = self.cavity.seating or self.sample.offset_mm is not None
+        return self.cavity.hole_diameter_mm > 0 and not is_stated
 
     def standard_value(
         self, values: Values, mu_perp: float, round_constants: bool = False
@@ -149,11 +233,17 @@ class RodReadings(Readings):
 
     def result_flags(self, budget: Budget) -> list[str]:
         eps_imag = budget.eps_real * budget.tan_delta
+        unknown = "the rod may lie anywhere in its holes: state cavity.seating or sample.offset_mm"
+        # The standard allows (10 + 0.06/ε″) %.
+        eps_imag_limit = 0.1 * abs(eps_imag) + 6e-4
+        too_wide = f"U(ε″) exceeds the standard's {eps_imag_limit:.2g}"
         return [
+            *[unknown] * self._seating_is_unknown(),
             *range_flags("the frequency", self.loaded.f_hz / 1e9, 8, 12, " GHz"),
             *range_flags("ε′", budget.eps_real, 5, 18),
             *range_flags("ε″", eps_imag, 6e-4, 5e-2),
             *limit_flags(budget, 3, 0.13 * abs(budget.tan_delta) + 6e-4 / budget.eps_real),
+            *[too_wide] * bool(budget.eps_imag_u95 > eps_imag_limit),
         ]
 
 

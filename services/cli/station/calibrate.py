@@ -10,6 +10,7 @@ from services.cli.output import say, warn
 from services.cli.target import Target, await_enter
 
 REQUIRED = ("thru", "empty")
+WITH_A_SAMPLE = ("hole", "repeatability")
 INSTRUCTIONS = {
     "thru": "Take both cables off the cavity, and join them with the thru adapter.",
     "empty": "Connect both cables to the cavity, tighten them, and take out any sample.",
@@ -17,12 +18,13 @@ INSTRUCTIONS = {
     "cavity": "Connect both cables to the cavity, and take out any sample.",
     "screw": "Take out any sample: the axis will run through its whole travel.",
     "walls": "Have the recipe's sample at hand, and one like it that is three times as tall.",
+    "repeatability": "Take out any sample. Have the reference at hand, or else one good sample.",
 }
 
 
 def calibrate(
     step: Annotated[
-        Literal["thru", "empty", "hole", "cavity", "screw", "walls"] | None,
+        Literal["thru", "empty", "hole", "cavity", "screw", "walls", "repeatability"] | None,
         Argument(case_sensitive=False, help="Without it, thru and then empty."),
     ] = None,
     yes: Annotated[bool, Option("--yes", help="The bench is ready for this step.")] = False,
@@ -51,12 +53,12 @@ def calibrate(
         warn("The station stays paused. Put the bench back, then run `cavityqc resume`.")
         raise
     if name in ("thru", "cavity", "screw"):
-        later = [s for s in possible[possible.index(name) + 1 :] if s != "hole"]
+        later = [s for s in possible[possible.index(name) + 1 :] if s not in WITH_A_SAMPLE]
         then = "".join(
             f"`cavityqc calibrate {s}`{' (optional)' * (s not in REQUIRED)}, then " for s in later
         )
         warn(f"Next, with the fixture connected: {then}`cavityqc resume`.")
-    elif name in ("hole", "walls"):
+    elif name in (*WITH_A_SAMPLE, "walls"):
         warn("Take the sample out, then run `cavityqc resume`.")
     elif before["paused"]:
         warn("The station was paused before, and stays so: `cavityqc resume` starts it.")

@@ -73,7 +73,9 @@ def _rows(stored: Calibration) -> list[str]:
         loss = f"{min(thru.loss_db):.2f} to {max(thru.loss_db):.2f} dB"
         rows.append(("thru", thru, f"{loss} over {span}, with {thru.instrument}"))
     for key, measured in stored.cavity.items():
-        rows.append((step_of(key, measured), measured, f"cavity.{key} = {measured.value:.6g}"))
+        step, words = step_of(key, measured), f"cavity.{key} = {measured.value:.6g}"
+        study = f". {measured.source}" if step == "repeatability" else ""
+        rows.append((step, measured, words + study))
     for axis, screw in stored.screws.items():
         rows.append(("screw", screw, f"the {axis}, at {len(screw.positions_mm)} positions"))
     if empty := stored.empty:
@@ -85,7 +87,7 @@ def _rows(stored: Calibration) -> list[str]:
             ("field", field, f"{len(field.rows)} rows, up to {top:.0f} A/cm at {current_a:g} A")
         )
     return [
-        f"  {step:<7}{taken.time:%Y-%m-%d}, due {taken.due:%Y-%m-%d}  {words}"
+        f"  {step:<6} {taken.time:%Y-%m-%d}, due {taken.due:%Y-%m-%d}  {words}"
         for step, taken, words in rows
     ]
 

@@ -30,6 +30,7 @@ def root_near(equation, start):
 
 def unloaded_q(x, name):
     passed = 10 ** ((x.get(f"{name}.cable_db", 0) - x[f"{name}.insertion_loss_db"]) / 20)
+    passed *= x["cavity.coupling_imbalance"]
     return x[f"{name}.q"] * GTC.sqrt(10 ** (x["step_db"] / 10) - 1) / (1 - passed)
 
 

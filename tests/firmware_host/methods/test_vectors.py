@@ -120,7 +120,7 @@ def test_small_plates_are_flagged():
 
 def test_ferrite_1_says_when_a_rod_may_be_too_lossy_magnetically():
     assert "Use ferrite-2" in "".join(evaluate("ferrite-1-2").flags)
-    assert evaluate("ferrite-1-2", sample={"mu_imag_max": 1e-4}).flags == ()
+    assert evaluate("ferrite-1-2", sample={"mu_imag_max": 1e-4, "offset_mm": 0}).flags == ()
 
 
 @pytest.mark.parametrize(

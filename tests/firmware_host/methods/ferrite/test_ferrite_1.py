@@ -20,12 +20,13 @@ def evaluate(**changes):
     return parse_readings(table, "test").evaluate()
 
 
-def test_a_square_rod_is_the_round_one_of_equal_area_with_a_wider_budget():
+def test_with_a_square_factor_a_square_rod_is_the_round_one_of_equal_area():
     side_mm = 1.11
-    square = evaluate(sample={"diameter_mm": None, "side_mm": side_mm}, loaded={"f_hz": 9.6e9})
+    rod = {"diameter_mm": None, "side_mm": side_mm}
+    square = evaluate(cavity={"square_factor": 1}, sample=rod, loaded={"f_hz": 9.6e9})
     round_ = evaluate(sample={"diameter_mm": 2 * side_mm / math.pi**0.5}, loaded={"f_hz": 9.6e9})
     assert square.budget.eps_real == pytest.approx(round_.budget.eps_real, rel=1e-9)
-    assert square.budget.eps_real_u95 > 0.0196 * square.budget.eps_real > round_.budget.eps_real_u95
+    assert square.budget.eps_real_u95 > 0.0196 * square.budget.eps_real
     shift = 1 - 9.6e9 / BASE["empty"]["f_hz"]
     common = 1 + (2.1 - 2.5 * shift) * shift
     formula_5 = (common + 0.539 * math.pi * 121 / side_mm**2 * shift / (1 - shift)) / (
