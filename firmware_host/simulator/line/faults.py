@@ -1,4 +1,4 @@
-"""Things that go wrong on a line. Each lasts until an unseen technician would have mended it."""
+"""Things that go wrong on a line for a moment, and come right by themselves."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,7 +9,7 @@ from firmware_host.simulator.instruments.scpi import Glitch
 from firmware_host.simulator.line.robot import Robot
 from firmware_host.simulator.line.scripts import Script
 
-SAMPLES_BETWEEN_FAULTS = (4, 8)
+SAMPLES_BETWEEN_FAULTS = (5, 10)
 
 
 class Faults:
@@ -47,13 +47,9 @@ class Faults:
         """Deal the kinds from a shuffled deck, so that a long run meets them all."""
         while True:
             for kind in self._rng.permutation(list(self.kinds)):
-                yield self._after_samples(int(self._rng.integers(*SAMPLES_BETWEEN_FAULTS)))
+                yield self._robot.after_samples(int(self._rng.integers(*SAMPLES_BETWEEN_FAULTS)))
                 announce(str(kind))
                 yield from self.kinds[str(kind)]()
-
-    def _after_samples(self, count: int) -> Callable[[], bool]:
-        target = len(self._robot.answers) + count
-        return lambda: len(self._robot.answers) >= target
 
     def _mid_measurement(self) -> Script:
         yield lambda: self._bench.line("busy")
@@ -87,7 +83,7 @@ class Faults:
 
     def _misload(self, depth: float | None) -> Script:
         self._robot.next_depth = depth
-        yield self._after_samples(1)
+        yield self._robot.after_samples(1)
 
     def _pull_out(self) -> Script:
         yield from self._mid_measurement()

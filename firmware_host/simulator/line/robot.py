@@ -1,6 +1,7 @@
 """The line's robot: it scans and loads a sample on `ready`, and takes it away on `done`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -24,10 +25,17 @@ class Robot:
         """The sample that it last meant to load."""
         self.next_depth: float | None = 1.0
         """How far the next sample will go in; None if the gripper drops it."""
+        self.next_coupling_db = 0.0
+        """How oddly the next rod will couple."""
         self.answers: list[set[str]] = []
         """The verdict lines that stood with each `done` of a production sample."""
         bench.scheduler.start(self._work())
         bench.scheduler.start(self._attend())
+
+    def after_samples(self, count: int) -> Callable[[], bool]:
+        """A condition that holds once so many more have been answered."""
+        target = len(self.answers) + count
+        return lambda: len(self.answers) >= target
 
     def _attend(self) -> Script:
         bench = self._bench
@@ -53,6 +61,9 @@ class Robot:
                 self.sample = next(self._samples, None)
                 if self.sample is None:
                     return
+                if self.next_coupling_db:
+                    scatter, self.next_coupling_db = 10 ** (self.next_coupling_db / 20), 0.0
+                    self.sample = replace(self.sample, coupling_scatter=scatter)
                 label = next(self._labels)
                 depth, self.next_depth = self.next_depth, 1.0
             bench.scan(label)

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ from services.config.setup import Setup, load_setup
 from services.paths import example_folder
 from services.station.equipment import Equipment
 
+# Often enough for a short run to show it.
+REFERENCE_EVERY = 50
 HEADING = "# Written by cavityqc for its virtual bench, afresh at each start.\n"
 
 
@@ -39,13 +42,17 @@ class Scenario:
         recorded = self.playlist.recorded if self.playlist else None
         return Bench(clock, folder, self.seed, self.instrument, self.method, recorded)
 
-    def start_line(self, bench: Bench, first_number: int) -> Robot:
-        samples = bench.cavity.samples(self.recipe, bench.sample_rng)
+    def start_line(self, bench: Bench, first_number: int, count: int | None = None) -> Robot:
+        samples = islice(bench.cavity.samples(self.recipe, bench.sample_rng), count)
         robot = Robot(bench, samples, numbered_labels(first_number))
         if self.faults:
-            script = Faults(bench, robot).at_random(lambda kind: warn(f"Injecting: {kind}"))
+            script = Faults(bench, robot).at_random(announce_fault)
             bench.scheduler.start(script)
         return robot
+
+
+def announce_fault(kind: str) -> None:
+    warn(f"Injecting: {kind}")
 
 
 def settle(choices: Choices) -> Scenario:
@@ -85,6 +92,8 @@ def write_config(
     for name, text in recipes.items():
         (folder / "recipes" / f"{name}.toml").write_text(text, "utf-8")
     config = {"station": station | {"simulated": True, "min_free_mb": 10}} | wiring
+    if "reference" in config:
+        config["reference"] = {"every_samples": REFERENCE_EVERY} | config["reference"]
     if broker:
         config["mqtt"] = asdict(broker) | config.get("mqtt", {})
     (folder / "station.toml").write_text(HEADING + tomli_w.dumps(config), "utf-8")

@@ -2,7 +2,6 @@ import csv
 import io
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import sys
 import pytest
 
 from tests.broker import MOSQUITTO
+from tests.shift import STALL_S, run_shift
 from tests.support import ROOT, cavityqc, json_lines
 
 CONTRACT = (
@@ -63,14 +63,17 @@ def test_other_methods_run_in_the_demo(tmp_path, method):
     assert ("Move the rod" if method == "ferrite-2" else "turn the disc") in done.stderr
 
 
-def test_200_rods_with_every_fault(tmp_path):
-    options = ("--rods", 200, "--seed", 11, "--state-dir", tmp_path)
-    done = cavityqc("demo", "--fast", "--faults", "--json", *options)
-    lines = list(map(json.loads, done.stdout.splitlines()))
-    judged = [line for line in lines if line["result"]["verdict"] != "INVALID"]
-    assert len(set(re.findall("Injecting: (.*)", done.stderr))) == 14
-    assert 160 <= len(judged) < len(lines) == 200
-    assert_true_verdicts(judged, eps_tolerance=0.01)
+def test_a_shift_with_every_fault(tmp_path):
+    shift = run_shift(tmp_path, rods=200, seed=11)
+    assert len(shift["faults"]) >= 14 + 4
+    assert 0.9 * 200 <= len(shift["judged"]) < shift["rods"] == 200
+    assert shift["false and not suspect"] == []
+    assert shift["longest wait without a hold_s"] < STALL_S
+    for line in shift["trusted"]:
+        result, truth = line["result"], line["truth"]
+        assert result["eps_real"] == pytest.approx(truth["eps_real"], rel=0.01), result
+        allowed = max(0.05 * truth["tan_delta"] + 1e-5, result["tan_delta_u95"])
+        assert abs(result["tan_delta"] - truth["tan_delta"]) <= allowed, result
 
 
 @pytest.mark.parametrize("name", ["Mosquitto", "amqtt"])
