@@ -37,8 +37,8 @@ SIZES = tuple(
 )
 HEADLINES = (EPS_REAL, TAN_DELTA)
 """Those that every result has. They are printed first, and have statistics and charts."""
-ALL_MEASURANDS = (*HEADLINES, EPS_IMAG, *SIZES)
-MEASURANDS = HEADLINES
+MEASURANDS = (*HEADLINES, EPS_IMAG, *SIZES)
+ALL_MEASURANDS = MEASURANDS
 
 Estimates = Mapping[Measurand, Estimate]
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, create_model, model_validator
 
-from firmware_host.measurands import ALL_MEASURANDS, Measurand
+from firmware_host.measurands import MEASURANDS, Measurand
 from firmware_host.schema import Strict
 
 Bounds = tuple[float | None, float | None]
@@ -18,7 +18,7 @@ def _key(measurand: Measurand) -> Any:
 
 _KEYS: dict[str, Any] = {
     each.key(side): _key(each)
-    for each in ALL_MEASURANDS
+    for each in MEASURANDS
     for side in (("min", "max") if each.has_lower_limit else ("max",))
 }
 if TYPE_CHECKING:
@@ -42,5 +42,5 @@ class Limits(_Bounded):
     def bounds(self) -> dict[Measurand, Bounds]:
         return {
             each: (getattr(self, each.key("min"), None), getattr(self, each.key("max")))
-            for each in ALL_MEASURANDS
+            for each in MEASURANDS
         }

@@ -44,15 +44,16 @@ class Recipe:
     def method(self) -> Method:
         return METHODS[self.file.method]
 
-    def checked_sizes(self, typed: dict[str, Any]) -> dict[str, float]:
-        """Sizes of one sample that somebody has measured and typed."""
+    def checked_sizes(self, typed: dict[str, Any]) -> dict[str, Any]:
+        """Sizes of one sample that somebody has typed. A list holds points to be averaged."""
         given = self.sample.model_dump(exclude_none=True)
         valid = [key for key in given if key.endswith("_mm")]
         for key in typed.keys() - valid:
             alike = [name for name in valid if ("_u_" in name) == ("_u_" in key)]
             raise BadInput(f"{key[:40]} is no size of this sample", suggestion(key, alike or valid))
         sample = validate(type(self.sample), given | typed, "--size")
-        return {key: getattr(sample, key) for key in typed}
+        has_points = any(isinstance(size, list) for size in typed.values())
+        return {key: getattr(sample, key) for key in [*typed, *["points"] * has_points]}
 
 
 def load_recipe(path: Path) -> Recipe:

@@ -1,6 +1,7 @@
 """One sample from seen to verdict: its measurements, the retest rule, and what is kept of them."""
 
 import logging
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from statistics import fmean
@@ -136,8 +137,12 @@ def _sizes(evaluation: Evaluation, measured: Collection[str]) -> dict[str, float
     terms, sizes = {term.name: term for term in evaluation.budget.terms}, dict[str, float]()
     for size in SIZES:
         if size.key() in measured and (term := terms.get(f"sample.{size.key()}")):
-            factor = coverage_factor([1.0] * (term.distribution == "rectangular"))
-            sizes |= {size.key(): term.value, size.key("u95"): factor * term.u}
+            scatter = terms.get(f"{term.name}.points")
+            u_mm = math.hypot(term.u, scatter.u if scatter else 0)
+            factor = coverage_factor(
+                [term.u / u_mm] if u_mm and term.distribution == "rectangular" else []
+            )
+            sizes |= {size.key(): term.value, size.key("u95"): factor * u_mm}
     return sizes
 
 

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import create_model
 
-from firmware_host.measurands import ALL_MEASURANDS, Estimates, estimates_in
+from firmware_host.measurands import MEASURANDS, Estimates, estimates_in
 from services.records.envelope import Envelope, Payload
 
 Verdict = Literal["PASS", "FAIL", "MARGINAL", "INVALID"]
 
 _MEASURED: dict[str, Any] = {
-    each.key(part): (float | None, None) for each in ALL_MEASURANDS for part in ("", "u95")
+    each.key(part): (float | None, None) for each in MEASURANDS for part in ("", "u95")
 }
 if TYPE_CHECKING:
     _Measured = Payload
@@ -38,7 +38,7 @@ class Figures(_Measured):
     @property
     def all_estimates(self) -> Estimates:
         """A size is among them only if it was measured, and not taken from the recipe."""
-        return estimates_in(vars(self), ALL_MEASURANDS)
+        return estimates_in(vars(self), MEASURANDS)
 
 
 class Result(Figures, Envelope):

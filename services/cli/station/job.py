@@ -26,14 +26,17 @@ def measure(
     reference: Annotated[bool, Option("--reference", help="It is the reference sample.")] = False,
     size: Annotated[
         list[str] | None,
-        Option(metavar="KEY=MM", help="A size that you measured. May be repeated."),
+        Option(metavar="KEY=MM", help="A size that you measured. A repeated key is averaged."),
     ] = None,
     config: ConfigFile = None,
     state_dir: StateDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure the sample in the cavity."""
-    sizes = dict(map(parse_size, size or []))
+    points: dict[str, list[float]] = {}
+    for key, size_mm in map(parse_size, size or []):
+        points.setdefault(key, []).append(size_mm)
+    sizes = {key: each if len(each) > 1 else each[0] for key, each in points.items()}
     answer = Target(config, state_dir).request(
         "measure", sample_id=sample_id, reference=reference, sizes=sizes
     )

@@ -56,6 +56,8 @@ def produce(
 
     def has_to_stop() -> bool:
         nonlocal progress_s
+        # Over Modbus, an idle station touches no wire of the bench.
+        bench.scheduler.advance()
         if station.job.paused:
             progress_s = clock.monotonic_s()
         if clock.monotonic_s() - progress_s > GIVE_UP_S:

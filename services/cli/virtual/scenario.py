@@ -1,7 +1,7 @@
 """What `demo` and `simulate` share: a bench, the config that reaches it, and its calibration."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass
 from itertools import islice
 from pathlib import Path
@@ -37,6 +37,7 @@ class Scenario:
     seed: int
     faults: bool
     playlist: Playlist | None
+    robot: Callable[[Bench, Iterator[Any], Iterator[str]], Robot] = Robot
 
     def bench(self, clock: Clock, folder: Path) -> Bench:
         recorded = self.playlist.recorded if self.playlist else None
@@ -44,7 +45,7 @@ class Scenario:
 
     def start_line(self, bench: Bench, first_number: int, count: int | None = None) -> Robot:
         samples = islice(bench.cavity.samples(self.recipe, bench.sample_rng), count)
-        robot = Robot(bench, samples, numbered_labels(first_number))
+        robot = self.robot(bench, samples, numbered_labels(first_number))
         if self.faults:
             script = Faults(bench, robot).at_random(announce_fault)
             bench.scheduler.start(script)

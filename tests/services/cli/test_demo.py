@@ -91,7 +91,7 @@ def test_it_starts_a_broker_and_a_subscriber_receives(tmp_path, name):
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")
-    for name in ("firmware_host", "services", "config"):
+    for name in ("cavityqc", "firmware_host", "services", "config"):
         skip = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / name, folder / name, symlinks=True, ignore=skip)
     for name in ("pyproject.toml", "README.md"):

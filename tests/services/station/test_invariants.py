@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from unittest.mock import patch
 
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
@@ -152,5 +152,7 @@ TestLine.settings = settings(
     settings.get_profile("seeded"),
     max_examples=12,
     stateful_step_count=25,
+    # Shrinking a failure would take many minutes.
+    phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
