@@ -5,11 +5,11 @@ The home and limit switches are closed loops: a low input, or a cut wire, has tr
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gpiozero import InputDevice, OutputDevice
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from firmware_host.calibration import Screw
 from firmware_host.clock import Clock
@@ -30,6 +30,11 @@ HOMING_LEG_MM = 4.0
 LIMIT_RELEASE_MM = 0.5
 # The driver needs some microseconds after DIR, and milliseconds after ENABLE.
 WAKE_S = 0.003
+# An opto-isolated driver needs 2.5 µs at each level of STEP.
+LEVEL_S = 10e-6
+# A step takes two sleeps, and Linux ends each some 0.1 ms late.
+MAX_STEPS_PER_S = 5000
+STALL_S = 0.001
 HOME_REPEATS_MM = 0.003
 STUCK_REMEDY = "Check the home switch and its wiring, and that the motor turns"
 
@@ -53,6 +58,16 @@ class AxisSettings(Strict):
     gauge_reversed: bool = False
     home_at_start: bool = True
     """If false, the motor stays still after a start until a person lets it home."""
+
+    @model_validator(mode="after")
+    def _can_be_pulsed(self) -> Self:
+        fastest = MAX_STEPS_PER_S * self.step_um / 1000
+        if self.speed_mm_per_s > fastest:
+            raise ValueError(
+                f"this computer cannot time more than {MAX_STEPS_PER_S} steps a second; lower "
+                f"speed_mm_per_s to {fastest:g}, or set the driver to larger steps"
+            )
+        return self
 
 
 class Axis:
@@ -247,24 +262,31 @@ class Axis:
         speeds = np.minimum(
             np.sqrt(2 * settings.acceleration_mm_per_s2 * from_rest_mm), speed_mm_per_s
         )
+        gain = 2 * settings.acceleration_mm_per_s2 * self._step_mm
         look_every = 1 if speed_mm_per_s <= CREEP_MM_PER_S else STEPS_BETWEEN_LOOKS
         clock, step = self._clock, self._devices["step"].pin
         with gpio_faults():
             self._devices["dir"].value = (count > 0) != settings.reversed
             clock.sleep(WAKE_S)
-            due_s = clock.monotonic_s()
-            for done, period_s in enumerate((self._step_mm / speeds).tolist()):
+            due_s, speed = clock.monotonic_s(), 0.0
+            for done, planned in enumerate(speeds.tolist()):
                 if done % look_every == 0:
                     self._require_no_halt(count < 0 and done * self._step_mm > LIMIT_RELEASE_MM)
                     self._pulse()
                     if until and self._is(*until):
                         return sign * done
                 step.state = True
-                # After a delay it must not hurry to catch up, or the motor would slip.
                 now_s = clock.monotonic_s()
-                due_s = max(due_s + period_s, now_s + period_s / 2)
-                clock.sleep(due_s - now_s)
+                if now_s - due_s > STALL_S:
+                    # The motor has come to rest, and would slip if it were asked for its speed.
+                    speed, due_s = 0.0, now_s
+                speed = min(planned, math.sqrt(speed**2 + gain))
+                period_s = self._step_mm / speed
+                # After a shorter delay it must not hurry much to catch up either.
+                due_s = max(due_s, now_s - period_s / 3) + period_s
+                clock.sleep(max(due_s - period_s / 2 - now_s, LEVEL_S))
                 step.state = False
+                clock.sleep(max(due_s - clock.monotonic_s(), LEVEL_S))
         return count
 
     def _require_no_halt(self, is_well_away_from_limit: bool) -> None:

@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from firmware_host.clock import Clock
 from firmware_host.drivers.scpi import ScpiLink, ScpiSettings
+from firmware_host.drivers.teslameter import Teslameter
 from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.physics.ferrite import MAX_BIAS_A_PER_CM
 from firmware_host.schema import one_of
 
 MAX_POWER_W = 1000.0
-RAMP_STEP_S = 0.05
+# A slow supply gets larger steps, so that the ramp keeps its rate, but never more than the second.
+RAMP_STEP_S, LONGEST_STEP_S = 0.05, 0.25
 COPPER_PER_K = 0.00393
 WATCH_S = 5.0
 # After a fault the coil stays off this long, so that the retries cannot heat it.
@@ -29,19 +31,27 @@ DEAD_A, DECAY_S = 0.1, 30.0
 @dataclass(frozen=True)
 class SupplyDialect:
     set_up: tuple[str, ...] = ()
-    channel: str = ""
+    suffix: str = ""
+    """Names the channel after each command."""
+    voltage_limit: str = "VOLT"
+    off_and_on: tuple[str, str] = ("0", "1")
 
 
 SUPPLIES = {
     "generic": SupplyDialect(),
     "kepco-bop": SupplyDialect(set_up=("FUNC:MODE CURR",)),
-    "keysight-e36300": SupplyDialect(channel="(@1)"),
-    "rigol-dp800": SupplyDialect(set_up=("INST:NSEL 1",)),
+    # In current mode its limit is the protection level. ACTIVE is its mode for a coil.
+    "kepco-bop-1kw": SupplyDialect(
+        ("FUNC:MODE CURR", "OUTP:MODE ACTIVE"), voltage_limit="VOLT:PROT"
+    ),
+    "keysight-e36300": SupplyDialect(suffix="(@{channel})"),
+    "rigol-dp800": SupplyDialect(set_up=("INST:NSEL {channel}",), off_and_on=("OFF", "ON")),
 }
 
 
 class MagnetSettings(ScpiSettings):
     dialect: Annotated[str, one_of(SUPPLIES)] = "generic"
+    channel: int = Field(1, ge=1, le=4)
     field_table: tuple[tuple[float, float], ...] = Field(min_length=2, max_length=200)
     """Rows of current in A and field in A/cm."""
     coil_resistance_ohm: float = Field(gt=0, le=1000)
@@ -49,6 +59,8 @@ class MagnetSettings(ScpiSettings):
     ramp_a_per_s: float = Field(1.0, ge=0.05, le=100)
     settle_s: float = Field(2.0, ge=0.1, le=30)
     current_tolerance_percent: float = Field(1.0, gt=0, le=5)
+    current_offset_a: float = Field(0.1, ge=0, le=1)
+    """The most that the supply's read-back may be off at zero."""
     max_coil_rise_k: float = Field(60.0, ge=5, le=200)
     """Above the temperature at which the coil has `coil_resistance_ohm`."""
     idle_off_s: float = Field(600.0, ge=1, le=86400)
@@ -60,6 +72,12 @@ class MagnetSettings(ScpiSettings):
         if min(rows[0]) < 0 or any(b[0] <= a[0] or b[1] <= a[1] for a, b in pairwise(rows)):
             raise ValueError("rows are [current in A, field in A/cm], and both must rise from 0")
         return rows
+
+    @model_validator(mode="after")
+    def _has_channels(self) -> Self:
+        if self.channel != 1 and "{channel}" not in str(SUPPLIES[self.dialect]):
+            raise ValueError(f"the dialect {self.dialect} has only channel 1")
+        return self
 
     def current_for_a(self, bias_a_per_cm: float) -> float:
         if bias_a_per_cm == 0:
@@ -85,8 +103,16 @@ class MagnetSettings(ScpiSettings):
 class Magnet:
     """Whatever goes wrong, the coil is ramped down before the fault is raised."""
 
-    def __init__(self, settings: MagnetSettings, clock: Clock, pulse: Callable[[], None]) -> None:
-        self._settings, self._clock, self._pulse = settings, clock, pulse
+    def __init__(
+        self,
+        settings: MagnetSettings,
+        clock: Clock,
+        pulse: Callable[[], None],
+        teslameter: Teslameter | None = None,
+    ) -> None:
+        self._settings = self._configured = settings
+        self._clock, self._pulse, self._teslameter = clock, pulse, teslameter
+        self._is_field_proved = False
         self._dialect = SUPPLIES[settings.dialect]
         self._link = ScpiLink(Code.MAGNET, settings, self._set_up)
         self._setpoint_a = 0.0
@@ -106,8 +132,15 @@ class Magnet:
     def connect(self) -> None:
         self._link.connect()
 
+    def use_table(self, rows: tuple[tuple[float, float], ...] | None) -> None:
+        """A measured one, or with None the config's."""
+        configured = self._configured
+        self._settings = configured.model_copy(update={"field_table": rows}) if rows else configured
+        self._currents, self._fields = zip(*self._settings.field_table, strict=True)
+
     def prepare(self, bias_a_per_cm: float) -> None:
         """Have the bias ready, unless samples have stopped coming and it is known to work."""
+        self._is_field_proved = False
         if self._fault or self.overheat or not self._is_idle():
             self._reach(bias_a_per_cm)
 
@@ -130,7 +163,23 @@ class Magnet:
         if self.overheat:
             raise self.overheat.with_traceback(None)
 
+    def drive(self, current_a: float) -> float:
+        """Ramp to a current unless it is there. Returns the current that is read back."""
+        is_resting = self._clock.monotonic_s() < self._rested_s
+        if refusal := self.overheat or (self._fault if is_resting else None):
+            raise refusal.with_traceback(None)
+        with self._off_after_a_fault():
+            self.connect()
+            if current_a != self._setpoint_a:
+                self._ramp(current_a)
+        read_a = self._checked_current_a()
+        self._fault = None
+        return read_a
+
     def read_back(self) -> float:
+        return self._field_at(self._checked_current_a())
+
+    def _checked_current_a(self) -> float:
         with self._off_after_a_fault():
             current_a, voltage_v = self._measure("CURR"), self._measure("VOLT")
             if self._trouble(current_a, voltage_v):
@@ -141,6 +190,9 @@ class Magnet:
                 self._rested_s = self._clock.monotonic_s() + REST_S
                 self.overheat = fault if fault.code is Code.OVERHEAT else self.overheat
                 raise fault
+        return current_a
+
+    def _field_at(self, current_a: float) -> float:
         if self._setpoint_a == 0:
             return 0.0
         field = float(np.interp(current_a, self._currents, self._fields))
@@ -157,16 +209,20 @@ class Magnet:
         return self._clock.monotonic_s() - self._used_s > self._settings.idle_off_s
 
     def _reach(self, bias_a_per_cm: float) -> float:
-        target_a = self._settings.current_for_a(bias_a_per_cm)
-        is_resting = self._clock.monotonic_s() < self._rested_s
-        if refusal := self.overheat or (self._fault if is_resting else None):
-            raise refusal.with_traceback(None)
-        with self._off_after_a_fault():
-            self.connect()
-            if target_a != self._setpoint_a:
-                self._ramp(target_a)
-        field = self.read_back()
-        self._fault = None
+        try:
+            target_a = self._settings.current_for_a(bias_a_per_cm)
+        except BadInput:
+            if self._settings is self._configured:
+                raise
+            raise Fault(
+                Code.CALIBRATION,
+                f"By its measured table the magnet cannot give {bias_a_per_cm:g} A/cm",
+                "Change the recipe's bias, or extend magnet.field_table and calibrate the field",
+            ) from None
+        field = self._field_at(self.drive(target_a))
+        if self._teslameter and field and not self._is_field_proved:
+            self._teslameter.check(field)
+            self._is_field_proved = True
         return field
 
     @contextmanager
@@ -225,23 +281,26 @@ class Magnet:
         self.connect()
         self._ramp(0.0)
         deadline_s = self._clock.monotonic_s() + DECAY_S
-        while abs(current_a := self._measure("CURR")) > DEAD_A:
+        while abs(current_a := self._measure("CURR")) > DEAD_A + self._settings.current_offset_a:
             if self._clock.monotonic_s() > deadline_s:
                 raise self._link.failure(
                     f"still carries {current_a:.2f} A, so its output was not opened",
                     "Turn the supply's current down by hand, and check that it is in remote mode",
                 )
             self._wait_a_step()
-        self._set("OUTP", 0)
+        self._set("OUTP", self._dialect.off_and_on[0])
         self._link.check_errors()
         self._link.close()
         self._may_be_live = False
 
     def _set_up(self) -> None:
+        if self._settings.dialect == "kepco-bop" and "1KW" in str(self.identity).upper():
+            self._dialect = SUPPLIES["kepco-bop-1kw"]
         for command in self._dialect.set_up:
-            self._link.write(command)
+            self._link.write(command.format(channel=self._settings.channel))
         # After a crash the coil may still be live, and must not be stepped.
-        self._setpoint_a = max(self._measure("CURR"), 0.0)
+        current_a = self._measure("CURR")
+        self._setpoint_a = current_a if current_a > self._settings.current_offset_a else 0.0
         self._set("CURR", self._setpoint_a)
         self._link.check_errors()
 
@@ -249,13 +308,20 @@ class Magnet:
         settings, start_a = self._settings, self._setpoint_a
         if target_a > 0:
             self._may_be_live = True
-            self._set("VOLT", self._voltage_limit_v(max(target_a, start_a)))
-            self._set("OUTP", 1)
-        steps = math.ceil(abs(target_a - start_a) / (settings.ramp_a_per_s * RAMP_STEP_S))
-        for current_a in np.linspace(start_a, target_a, steps + 1)[1:]:
+            self._set(self._dialect.voltage_limit, self._voltage_limit_v(max(target_a, start_a)))
+            self._set("OUTP", self._dialect.off_and_on[1])
+        self._is_field_proved, took_s = False, RAMP_STEP_S
+        while left_a := target_a - self._setpoint_a:
+            began_s, most_a = self._clock.monotonic_s(), settings.ramp_a_per_s * took_s
+            is_last = abs(left_a) <= most_a
+            current_a = target_a if is_last else self._setpoint_a + math.copysign(most_a, left_a)
             self._set("CURR", current_a)
-            self._setpoint_a = float(current_a)
-            self._wait_a_step()
+            self._setpoint_a = current_a
+            # The reply keeps commands from piling up in a slow supply.
+            self._link.query("*OPC?")
+            self._clock.sleep(max(began_s + RAMP_STEP_S - self._clock.monotonic_s(), 0))
+            self._pulse()
+            took_s = min(self._clock.monotonic_s() - began_s, LONGEST_STEP_S)
         self._link.check_errors()
         previous_a = math.inf
         for _ in range(round(settings.settle_s / RAMP_STEP_S)):
@@ -276,12 +342,17 @@ class Magnet:
     def _is_at_setpoint(self, current_a: float) -> bool:
         scale_a = max(self._setpoint_a, 0.2 * self._currents[-1])
         allowed_a = self._settings.current_tolerance_percent / 100 * scale_a
-        return bool(abs(current_a - self._setpoint_a) <= allowed_a)
+        return bool(
+            abs(current_a - self._setpoint_a) <= max(allowed_a, self._settings.current_offset_a)
+        )
 
-    def _set(self, header: str, value: float) -> None:
+    def _set(self, header: str, value: float | str) -> None:
         # One command a message: some supplies hang on joined ones.
-        channel = self._dialect.channel and f", {self._dialect.channel}"
-        self._link.write(f"{header} {value:.5g}{channel}")
+        words = value if isinstance(value, str) else f"{value:.5g}"
+        self._link.write(f"{header} {', '.join(filter(None, [words, self._suffix()]))}")
 
     def _measure(self, quantity: str) -> float:
-        return self._link.query_number(f"MEAS:{quantity}? {self._dialect.channel}".strip())
+        return self._link.query_number(f"MEAS:{quantity}? {self._suffix()}".strip())
+
+    def _suffix(self) -> str:
+        return self._dialect.suffix.format(channel=self._settings.channel)

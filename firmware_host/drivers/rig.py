@@ -20,6 +20,7 @@ from firmware_host.drivers.lines import Lines, LineSettings
 from firmware_host.drivers.magnet import Magnet, MagnetSettings
 from firmware_host.drivers.pins import Outputs, Pin, Pins
 from firmware_host.drivers.prompter import Prompter
+from firmware_host.drivers.teslameter import Teslameter, TeslameterSettings
 from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
@@ -50,6 +51,7 @@ class RigSettings(Strict):
     piston: AxisSettings | None = None
     plunger: AxisSettings | None = None
     magnet: MagnetSettings | None = None
+    teslameter: TeslameterSettings | None = None
     gauge: GaugeSettings | None = None
     barcode: BarcodeSettings | None = None
     ambient: AmbientSettings = Field(default_factory=AmbientSettings)
@@ -61,6 +63,8 @@ class RigSettings(Strict):
         given = [part is not None for part in (self.analyzer, self.generator, self.detector)]
         if given not in ([True, False, False], [False, True, True]):
             raise ValueError("give either [analyzer], or [generator] with [detector]")
+        if self.teslameter and not self.magnet:
+            raise ValueError("[teslameter] needs a [magnet]")
         return self
 
     @model_validator(mode="after")
@@ -92,7 +96,10 @@ class Rig:
         elif settings.generator and settings.detector:
             parts = settings.generator, settings.detector
             self.source = GeneratorBench(*parts, band_hz, self._pins, clock, self.pulse)
-        self.magnet = Magnet(settings.magnet, clock, self.pulse) if settings.magnet else None
+        self.teslameter = Teslameter(settings.teslameter, clock) if settings.teslameter else None
+        self.magnet = (
+            Magnet(settings.magnet, clock, self.pulse, self.teslameter) if settings.magnet else None
+        )
         self.gauge = Gauge(Code.GAUGE, settings.gauge) if settings.gauge else None
         self.barcode = BarcodeReader(settings.barcode, clock) if settings.barcode else None
         self.lines = Lines(settings.lines, self._pins, clock)
@@ -141,6 +148,7 @@ class Rig:
             *([self.source.probe_detector] if isinstance(self.source, GeneratorBench) else []),
             *(axis.probe for axis in self.axes.values()),
             *([self.magnet.read_back] if self.magnet else []),
+            *([self.teslameter.read_a_per_cm] if self.teslameter else []),
             *([self.gauge.read_mm] if self.gauge else []),
             *([self.barcode.poll] if self.barcode else []),
         ]
@@ -162,6 +170,8 @@ class Rig:
 
     def adopt(self, calibration: Calibration) -> None:
         self.source.use_law(calibration.thru.detector_law if calibration.thru else ())
+        if self.magnet:
+            self.magnet.use_table(calibration.field.rows if calibration.field else None)
         for name, axis in self.axes.items():
             axis.screw = calibration.screws.get(name)
 
@@ -203,6 +213,6 @@ class Rig:
                 self.magnet.switch_off()
             except Fault as fault:
                 log.error("The magnet may still be on: turn its supply down by hand. %s", fault)
-        for instrument in (self.gauge, self.barcode):
+        for instrument in (self.teslameter, self.gauge, self.barcode):
             if instrument:
                 instrument.close()

@@ -16,7 +16,11 @@ from firmware_host.simulator.instruments import generator, supply
 from firmware_host.simulator.instruments.analyzer import VirtualAnalyzer
 from firmware_host.simulator.instruments.analyzer_models import MODELS
 from firmware_host.simulator.instruments.scpi import ScpiInstrument
-from firmware_host.simulator.instruments.serial_devices import Terminal, VirtualGauge
+from firmware_host.simulator.instruments.serial_devices import (
+    Terminal,
+    VirtualGauge,
+    VirtualTeslameter,
+)
 from firmware_host.simulator.line.scripts import Scheduler, Script
 from firmware_host.simulator.path import Ports, SignalPath
 from firmware_host.simulator.room import Room
@@ -56,7 +60,7 @@ class Bench:
         self.lock = threading.RLock()
         self.scheduler = Scheduler(clock)
         advance = self.scheduler.advance
-        self.room, self.header = Room(clock, folder / "sys"), Header(advance)
+        self.room, self.header = Room(clock, folder / "sys"), Header(clock, advance)
         self.supply = supply.VirtualSupply(clock, advance)
         around = Surroundings(self.room, self.header, parts_rng, self.supply)
         self.cavity = FIXTURES[method][0](around)
@@ -85,6 +89,9 @@ class Bench:
         self.scheduler.start(self._weather())
         self.gauge: VirtualGauge
         self.barcode: Terminal
+        self.has_teslameter = False
+        """Set it before the bench is wired."""
+        self.teslameter: VirtualTeslameter
 
     def line(self, name: str) -> bool:
         return name in self.pins and self.header.levels.get(self.pins[name], False)
@@ -159,6 +166,12 @@ class Bench:
             }
             for name, resource in resources.items():
                 config[name] = config.get(name, {}) | {"resource": resource}
+            if self.has_teslameter:
+                self.teslameter = VirtualTeslameter(
+                    lambda: supply.field_a_per_cm(self.supply.current_a()), self.clock
+                )
+                port = stack.enter_context(closing(self.teslameter)).port
+                config["teslameter"] = {"port": port, "timeout_s": 2}
             if axis := self.cavity.axis:
                 gauge = VirtualGauge(lambda: 5 + axis.position_mm, self._gauge_rng)
                 port = stack.enter_context(closing(gauge)).port

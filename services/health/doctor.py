@@ -60,6 +60,14 @@ def bench_checks(method: Method, procedure: Procedure) -> Iterator[Check]:
         rig.magnet.connect()
         return f"{rig.magnet.identity}, at {rig.magnet.read_back():.0f} A/cm"
 
+    def teslameter() -> str | None:
+        if rig.teslameter is None or rig.magnet is None:
+            return None
+        if bias_a_per_cm := rig.magnet.read_back():
+            rig.teslameter.check(bias_a_per_cm)
+        field = rig.teslameter.read_a_per_cm()
+        return f"{rig.teslameter.identity}, reads {field:.0f} A/cm"
+
     def gpio() -> str | None:
         levels = [f"{line} {'high' if high else 'low'}" for line, high in rig.lines.levels()]
         return ", ".join(levels) or None
@@ -128,6 +136,7 @@ def bench_checks(method: Method, procedure: Procedure) -> Iterator[Check]:
     yield _run("usb", lambda: usb_rights(resources, settings.ambient.sysfs))
     yield _run("analyzer", analyzer)
     yield _run("magnet", magnet)
+    yield _run("teslameter", teslameter)
     yield _run("gpio", gpio)
     yield _run("gauge", lambda: f"reads {rig.gauge.read_mm():.3f} mm" if rig.gauge else None)
     yield _run("axes", axes)

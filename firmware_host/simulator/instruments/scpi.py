@@ -54,7 +54,7 @@ class ScpiInstrument:
     usb_ids: tuple[int, int]
     keeps_order = True
     """Of the commands in one line. One whose maker does not promise it runs them backwards."""
-    reset_s = 0.0
+    reset_s, message_s = 0.0, MESSAGE_S
 
     def __init__(self, identity: str, clock: Clock, advance: Callable[[], None]) -> None:
         """`advance` brings the rest of the bench up to the clock."""
@@ -90,7 +90,7 @@ class ScpiInstrument:
     def handle(self, message: bytes) -> list[bytes]:
         """Run one message, and return what it puts on the wire."""
         self.busy_s = 0.0
-        self.spend(MESSAGE_S)
+        self.spend(self.message_s)
         self._advance()
         answers, units, branch = [], [], ""
         for unit in filter(None, map(str.strip, message.decode("latin-1").split(";"))):

@@ -10,6 +10,10 @@ from firmware_host.simulator.wires.header import Header
 STEP_MM, BACKLASH_MM = 0.00125, 0.015
 SCREW_ERROR_MM, SCREW_PITCH_MM = 0.010, 0.5
 HOME_REPEATS_MM, OVERTRAVEL_MM = 0.003, 1.0
+# An opto-isolated driver misses a shorter level of STEP, or one so soon after DIR.
+MIN_LEVEL_S, DIR_SETUP_S = 2.5e-6, 5e-6
+# After so long a gap the rotor is at rest, and cannot follow steps that come faster than this.
+AT_REST_S, PULL_IN_S = 5e-3, 1e-3
 PINS = {
     "piston": {"step": 18, "dir": 19, "home": 20, "limit": 21},
     "plunger": {"step": 7, "dir": 8, "home": 9, "limit": 10},
@@ -29,7 +33,10 @@ class VirtualAxis:
         self.steps_to_lose = 0
         self.is_stalled = self.home_is_stuck = False
         self.noisy_limit_readings = 0
+        self._rose_s = self._fell_s = self._turned_s = -math.inf
+        self._was_at_rest, self._is_heard = True, False
         header.listeners[self._pins["step"]] = self._on_step
+        header.listeners[self._pins["dir"]] = self._on_dir
         header.switches[self._pins["home"]] = lambda: not (self._at_home() or self.home_is_stuck)
         header.switches[self._pins["limit"]] = self._limit_is_closed
 
@@ -45,9 +52,24 @@ class VirtualAxis:
             "acceleration_mm_per_s2": 50,
         }
 
+    def _on_dir(self, _: bool) -> None:
+        self._turned_s = self._header.clock.monotonic_s()
+
     def _on_step(self, high: bool) -> None:
-        if not high or self.is_stalled:
+        """A pulse counts once it is known to have been long enough."""
+        now_s = self._header.clock.monotonic_s()
+        if high:
+            gap_s, self._rose_s = now_s - self._rose_s, now_s
+            slips = self._was_at_rest and gap_s < PULL_IN_S
+            self._was_at_rest = slips or gap_s > AT_REST_S
+            is_ready = now_s - self._fell_s >= MIN_LEVEL_S and now_s - self._turned_s >= DIR_SETUP_S
+            self._is_heard = is_ready and not slips
             return
+        self._fell_s = now_s
+        if self._is_heard and now_s - self._rose_s >= MIN_LEVEL_S and not self.is_stalled:
+            self._step()
+
+    def _step(self) -> None:
         if self.steps_to_lose:
             self.steps_to_lose -= 1
             return

@@ -29,6 +29,8 @@ class VirtualSupply(ScpiInstrument):
         self.broken_a = 0.0
         """The most that was flowing when the output opened."""
         self.output_on = False
+        self.offset_a = 0.0
+        """Of the read-back."""
         self.largest_step_a = 0.0
         """The worst jump that the coil has been asked to make."""
         self._limits = {"CURR": 0.0, "VOLT": 0.0}
@@ -39,7 +41,7 @@ class VirtualSupply(ScpiInstrument):
             "OUTP": lambda a: self._change(lambda: self._switch(switch(a))),
             "CURR?": lambda _: self._limits["CURR"],
             "OUTP?": lambda _: str(int(self.output_on)),
-            "MEAS:CURR?": lambda _: round(self.current_a(), 3),
+            "MEAS:CURR?": lambda _: round(self.current_a() + self.offset_a, 3),
             "MEAS:VOLT?": lambda _: round(self.voltage_v(), 3),
         }
 

@@ -10,6 +10,8 @@ from typing import Any
 from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPin
 
+from firmware_host.clock import Clock
+
 PI_3B_REVISION = 0xA02082
 # pigpiod's command numbers.
 SET_MODE, GET_MODE, SET_PULL, READ, WRITE, READ_BANK, TICK = 0, 1, 2, 3, 4, 10, 16
@@ -18,8 +20,8 @@ UNKNOWN_COMMAND = -88
 
 
 class Header:
-    def __init__(self, advance: Callable[[], None]) -> None:
-        self._advance = advance
+    def __init__(self, clock: Clock, advance: Callable[[], None]) -> None:
+        self.clock, self._advance = clock, advance
         self.levels: dict[int, bool] = {}
         self.sensors: dict[int, Callable[[], bool]] = {}
         """What drives each of the Pi's inputs."""

@@ -4,6 +4,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from firmware_host.drivers.axis import AxisSettings
 from firmware_host.drivers.rig import Rig, RigSettings
 from firmware_host.errors import BadInput, Fault
 from firmware_host.simulator.bench import Bench
@@ -125,3 +126,27 @@ def test_a_motor_wired_backwards_stops_at_the_limit_switch_and_stays(rig):
         with pytest.raises(Fault, match="Check `reversed`"):
             axis.home()
     assert real.furthest_mm < 3.6
+
+
+def test_step_has_half_duty_and_ramps_again_after_a_stall(rig):
+    bench, real, axis = rig
+    axis.home()
+    edges_s, on_step = [], bench.header.listeners[18]
+
+    def listen(high):
+        on_step(high)
+        edges_s.append(bench.clock.monotonic_s())
+        if len(edges_s) in (1000, 3001):
+            bench.clock.sleep(0.02)
+
+    bench.header.listeners[18] = listen
+    assert axis.move_to(3, math.inf) == pytest.approx(real.position_mm, abs=0.02)
+    levels_s = np.diff(edges_s)
+    assert levels_s[:998:2] == pytest.approx(levels_s[1:998:2])
+    assert levels_s[1000] > 5 * levels_s[998]
+
+
+def test_a_speed_that_cannot_be_pulsed_is_refused():
+    keys = {"step_pin": 1, "dir_pin": 2, "home_pin": 3, "travel_mm": 20, "step_um": 0.25}
+    with pytest.raises(ValueError, match=r"lower speed_mm_per_s to 1\.25"):
+        AxisSettings(**keys)

@@ -1,9 +1,12 @@
+from itertools import groupby
+
 import pytest
 
 from firmware_host.drivers.magnet import Magnet, MagnetSettings
 from firmware_host.errors import BadInput, Fault
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock
+from firmware_host.simulator.instruments.scpi import choice
 from firmware_host.simulator.instruments.supply import field_a_per_cm
 
 
@@ -58,3 +61,69 @@ def test_the_limits_are_kept_before_any_current_flows(rig, changes, bias, words)
     with pytest.raises(BadInput, match=words):
         make(**changes).hold(bias)
     assert not supply.output_on
+
+
+def test_a_slow_supply_keeps_the_ramps_rate_and_is_never_flooded(rig):
+    supply, make = rig
+    supply.message_s, handle, replies = 0.1, supply.handle, []
+    supply.handle = lambda message: replies.append(handle(message)) or replies[-1]
+    make().hold(5200)
+    assert supply.clock.monotonic_s() == pytest.approx(supply.current_a() / 2, abs=3)
+    assert max(len(list(run)) for replied, run in groupby(replies, bool) if not replied) <= 3
+
+
+@pytest.mark.parametrize("offset_a", [0.075, -0.075])
+def test_an_offset_of_the_read_back_is_no_fault(rig, offset_a):
+    supply, make = rig
+    magnet, supply.offset_a = make(), offset_a
+    assert magnet.hold(0) == 0
+    assert magnet.hold(1500) == pytest.approx(1500, abs=40)
+    assert magnet.hold(0) == 0
+    magnet.switch_off()
+    assert (supply.output_on, supply.broken_a < 0.3) == (False, True)
+
+
+def as_an_e36312a(supply):
+    for name in ("CURR", "VOLT", "OUTP", "MEAS:CURR?", "MEAS:VOLT?"):
+        supply.commands[name] = lambda a, handle=supply.commands[name]: handle(
+            choice(a[-4:], "(@2)") and a[:-4].strip(", ")
+        )
+
+
+def as_a_dp832(supply):
+    switch = supply.commands["OUTP"]
+    supply.commands["OUTP"] = lambda a: switch(choice(a, "ON", "OFF"))
+    supply.commands["INST:NSEL"] = lambda a: choice(a, "2") and None
+
+
+def as_a_1_kw_bop(supply):
+    """Its VOLT is only the setpoint of the other mode."""
+    supply.identity = "KEPCO,BOP1KW 50-20,VIRTUAL,4.01"
+    supply.commands |= {
+        "VOLT:PROT": supply.commands["VOLT"],
+        "VOLT": lambda _: None,
+        "FUNC:MODE": lambda a: choice(a, "CURR") and None,
+        "OUTP:MODE": lambda a: choice(a, "ACTIVE") and None,
+    }
+
+
+@pytest.mark.parametrize(
+    ("become", "keys"),
+    [
+        (as_an_e36312a, {"dialect": "keysight-e36300", "channel": 2}),
+        (as_a_dp832, {"dialect": "rigol-dp800", "channel": 2}),
+        (as_a_1_kw_bop, {"dialect": "kepco-bop"}),
+    ],
+)
+def test_each_supply_in_its_own_words(rig, become, keys):
+    supply, make = rig
+    become(supply)
+    magnet = make(**keys)
+    assert magnet.hold(3000) == pytest.approx(3000, rel=2e-3)
+    magnet.switch_off()
+    assert not supply.output_on
+
+
+def test_a_channel_needs_a_dialect_that_has_them(rig):
+    with pytest.raises(ValueError, match="only channel 1"):
+        rig[1](channel=2)
