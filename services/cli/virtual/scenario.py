@@ -103,6 +103,7 @@ def write_config(
 
 def commission(bench: Bench, equipment: Equipment) -> None:
     """The virtual technician moves the cables; the station's own calibration does the rest."""
+    bench.cavity.build_as(equipment.setup.config.cavity)
     equipment.rig.refresh_conditions()
     bench.path.thru_connected = True
     equipment.calibrate("thru")

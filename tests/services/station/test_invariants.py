@@ -1,5 +1,6 @@
 """The cycle under random events. Whatever happens, in whatever order, these hold."""
 
+import select
 import shutil
 import tempfile
 from contextlib import ExitStack, suppress
@@ -75,6 +76,8 @@ class Line(RuleBasedStateMachine):
         self.first_seq = self.line.store.records.last_seq() + 1
         if self.label:
             self.bench.scan(self.label)
+            # The kernel passes it on in real time, which the fast clock would outrun.
+            select.select([self.bench.barcode._slave], [], [], 1)
         self.bench.insert(RODS[kind])
         self.bench.part_present = True
         self.run(1)
