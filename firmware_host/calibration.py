@@ -50,6 +50,9 @@ class Baseline(Step):
     q_loaded: float = Field(gt=0)
     insertion_loss_db: float = Field(gt=0)
     length_mm: float | None = None
+    coupling_ratio: float | None = Field(None, gt=0)
+    """Where the analyzer gave S11 and S22. It stands in for the same key of [cavity]."""
+    coupling_ratio_u_percent: float = Field(0.0, ge=0, le=50)
 
 
 class Screw(Step):

@@ -116,12 +116,14 @@ class HoleSection:
         metric = by_s.conj() * by_t
         weights = np.outer(across.weights, around.weights) * np.stack([in_rod, ~in_rod])
         r, r_slope, over_area = across.values, across.slopes, weights / metric.imag
-        mixed = _product(-over_area * metric.real, r_slope, r, t, t_slope)
-        stiffness = _product(over_area * abs(by_t) ** 2, r_slope, r_slope, t, t)
-        stiffness += _product(over_area * abs(by_s) ** 2, r, r, t_slope, t_slope)
-        stiffness += mixed + mixed.swapaxes(1, 2)
+        stiffness = _summed(
+            (over_area * abs(by_t) ** 2, r_slope, r_slope, t, t),
+            (over_area * abs(by_s) ** 2, r, r, t_slope, t_slope),
+            (-over_area * metric.real, r_slope, r, t, t_slope),
+            (-over_area * metric.real, r, r_slope, t_slope, t),
+        )
         self.stiffness = _join_centre(stiffness, t.shape[1])
-        self.mass = _join_centre(_product(weights * metric.imag, r, r, t, t), t.shape[1])
+        self.mass = _join_centre(_summed((weights * metric.imag, r, r, t, t)), t.shape[1])
         self._surface, self._along = surface, (t_slope.T * around.weights)
         self.filling = rod.equal_area_radius**2
 
@@ -134,12 +136,21 @@ class HoleSection:
         return np.asarray(phi[:, start : start + count] @ self._along @ stream.T)
 
 
-def _product(weights: Array, r1: Array, r2: Array, t1: Array, t2: Array) -> Array:
-    across = (r1[:, :, None] * r2[:, None, :]).reshape(len(r1), -1)
-    around = (t1[:, :, None] * t2[:, None, :]).reshape(len(t1), -1)
-    n, m = r1.shape[1], t1.shape[1]
-    summed = (across.T @ weights @ around).reshape(2, n, n, m, m)
-    return np.asarray(summed.swapaxes(2, 3).reshape(2, n * m, n * m))
+def _pairs(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def _summed(*terms: tuple[Array, Array, Array, Array, Array]) -> Array:
+    """Each term is the weights, two factors across, and two factors around."""
+    across = np.concatenate([_pairs(r1, r2) for _, r1, r2, _, _ in terms])
+    around = np.concatenate([weights @ _pairs(t1, t2) for weights, _, _, t1, t2 in terms], axis=1)
+    n, m = terms[0][1].shape[1], terms[0][3].shape[1]
+    # Only the nodes of one element meet.
+    rows, columns = np.nonzero(across.any(axis=0).reshape(n, n))
+    blocks = (across[:, n * rows + columns].T @ around).reshape(2, -1, m, m)
+    summed = np.zeros((2, n, m, n, m))
+    summed[:, rows, :, columns] = blocks.swapaxes(0, 1)
+    return summed.reshape(2, n * m, n * m)
 
 
 def _join_centre(matrices: Array, count: int) -> Array:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from firmware_host.errors import Code, Fault
 from firmware_host.methods.core.procedure import Method, Procedure
+from services.calibration.couplings import calibrate_empty_and_couplings
 from services.calibration.fixture import calibrate_cavity, calibrate_screw, calibrate_walls
 from services.calibration.hole import calibrate_hole
-from services.calibration.path_and_cavity import calibrate_empty, calibrate_thru
+from services.calibration.path_and_cavity import calibrate_thru
 from services.calibration.repeatability import calibrate_repeatability
 from services.calibration.review import misfit
 from services.calibration.revisions import save_calibration
@@ -16,7 +17,7 @@ STEPS: dict[str, Callable[[CalibrationRun], Finding]] = {
     "thru": calibrate_thru,
     "cavity": calibrate_cavity,
     "screw": calibrate_screw,
-    "empty": calibrate_empty,
+    "empty": calibrate_empty_and_couplings,
     "walls": calibrate_walls,
     "hole": calibrate_hole,
     "repeatability": calibrate_repeatability,

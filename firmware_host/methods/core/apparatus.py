@@ -25,6 +25,9 @@ class Apparatus:
 
     def __post_init__(self) -> None:
         self.rig.adopt(self.calibration)
+        if (empty := self.calibration.empty) and empty.coupling_ratio:
+            measured = empty.model_dump(include={"coupling_ratio", "coupling_ratio_u_percent"})
+            self.cavity = self.cavity.model_copy(update=measured)
 
     @property
     def meter(self) -> Meter:

@@ -6,6 +6,7 @@ from typing import Any
 from firmware_host.drivers.gauge import Gauge
 from firmware_host.errors import Code, Fault
 from firmware_host.methods.core.apparatus import Apparatus
+from firmware_host.methods.core.readings import Cavity
 from firmware_host.physics.loss import unloaded_q
 from firmware_host.physics.uncertainty import rectangular
 from firmware_host.resonance.afc import AfcResult
@@ -59,12 +60,16 @@ def surroundings_of(apparatus: Apparatus) -> dict[str, Any]:
     }
 
 
-def summarise_loaded(summary: KeyReadings, loaded: Resonance) -> None:
+def _q_unloaded(found: Resonance, cavity: Cavity) -> float:
+    return unloaded_q(found.q_loaded, found.insertion_loss_db, cavity.coupling_ratio or 1)
+
+
+def summarise_loaded(summary: KeyReadings, loaded: Resonance, cavity: Cavity) -> None:
     summary.f_hz, summary.f1_hz, summary.f2_hz = loaded.f_hz, loaded.afc.f1_hz, loaded.afc.f2_hz
     summary.q_loaded, summary.insertion_loss_db = loaded.q_loaded, loaded.insertion_loss_db
-    summary.q_unloaded = unloaded_q(loaded.q_loaded, loaded.insertion_loss_db)
+    summary.q_unloaded = _q_unloaded(loaded, cavity)
 
 
-def summarise_empty(summary: KeyReadings, empty: Resonance, f_hz: float) -> None:
+def summarise_empty(summary: KeyReadings, empty: Resonance, f_hz: float, cavity: Cavity) -> None:
     summary.f_empty_hz = f_hz
-    summary.q_empty_unloaded = unloaded_q(empty.q_loaded, empty.insertion_loss_db)
+    summary.q_empty_unloaded = _q_unloaded(empty, cavity)

@@ -78,8 +78,8 @@ class ReentrantProcedure:
         rig.refresh_conditions()
         evidence.flags += apparatus.standard.drift_findings(opened.conditions, rig.conditions)
         evidence.flags += piston.flags()
-        summarise_loaded(evidence.summary, loaded)
-        summarise_empty(evidence.summary, opened.resonance, empty.f_hz)
+        summarise_loaded(evidence.summary, loaded, cavity)
+        summarise_empty(evidence.summary, opened.resonance, empty.f_hz, cavity)
         evidence.summary.shift_mm = gap_mm - empty_gap_mm
         gap_u = {"gap_u_mm": piston.length_u_mm(piston.axis.u_mm)}
         table = surroundings_of(apparatus) | {

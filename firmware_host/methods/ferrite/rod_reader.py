@@ -69,7 +69,7 @@ class RodReader:
             if self._rig.magnet:
                 summary.bias_a_per_cm = sample["bias_a_per_cm"] = self._rig.magnet.read_back()
             carried = empty.carried()
-            summarise_empty(summary, resonance, carried["f_hz"])
+            summarise_empty(summary, resonance, carried["f_hz"], self._apparatus.cavity)
             return surroundings_of(self._apparatus) | {"sample": sample, "empty": carried}
 
         try:
@@ -85,7 +85,7 @@ class RodReader:
                 survey, resonance, self._apparatus, lambda it: readings_of(known | {"loaded": it})
             )
             raise Unmeasurable(fault, bound) from None
-        summarise_loaded(summary, loaded)
+        summarise_loaded(summary, loaded, self._apparatus.cavity)
         return keys() | {"loaded": reading_of(loaded, cable_u_db)}
 
     def _size(self, rod: Rod, typed: Sizes) -> dict[str, float]:

@@ -132,7 +132,7 @@ class DielectricProcedure:
         if self._fixture:
             table["empty"] = self._fixture.keys(sample)
             empty = self._fixture.cavity.require().resonance
-            summarise_empty(evidence.summary, empty, table["empty"]["f_hz"])
+            summarise_empty(evidence.summary, empty, table["empty"]["f_hz"], apparatus.cavity)
         if self.piston:
             self.piston.axis.verify()
             self._make_room(sample)
@@ -209,7 +209,7 @@ class DielectricProcedure:
             model = partial(self._predictor(sample), found.mode.eps_real, found.p)
             peak = tuning.seek(sample, peak, model)
         loaded = self.apparatus.meter.measure(name, peak.f_hz, peak.width_hz, evidence)
-        summarise_loaded(evidence.summary, loaded)
+        summarise_loaded(evidence.summary, loaded, self.apparatus.cavity)
         reading = reading_of(loaded, self.apparatus.cable_u_db)
         if self.empty and self.apparatus.cavity.q_from == "level":
             reading = self._by_level(reading, loaded, self.empty.require().resonance)

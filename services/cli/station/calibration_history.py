@@ -80,6 +80,8 @@ def _rows(stored: Calibration) -> list[str]:
         rows.append(("screw", screw, f"the {axis}, at {len(screw.positions_mm)} positions"))
     if empty := stored.empty:
         figures = f"loaded Q {empty.q_loaded:.0f}, {empty.insertion_loss_db:.2f} dB"
+        if empty.coupling_ratio:
+            figures += f", couplings {empty.coupling_ratio:.3g} to 1"
         rows.append(("empty", empty, f"{empty.f_hz / 1e6:.3f} MHz, {figures}"))
     if field := stored.field:
         current_a, top = field.rows[-1]

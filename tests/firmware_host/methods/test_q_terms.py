@@ -7,7 +7,9 @@ import pytest
 
 from firmware_host.errors import BadInput
 from firmware_host.methods.core.readings import SINGLE_TRACE_Q_U_PERCENT
+from services.cli.virtual.scenario import commission
 from tests.firmware_host.methods.test_vectors import CASES, evaluate
+from tests.support import GOOD_ROD
 
 
 def coupled(name, first, second):
@@ -37,6 +39,19 @@ def test_an_unknown_ratio_is_budgeted_to_its_bound():
     budget = evaluate("ferrite-1-4", **readings).budget
     (term,) = (term for term in budget.terms if term.name == "cavity.coupling_imbalance")
     assert math.sqrt(3) * term.tan_delta == pytest.approx(true - budget.tan_delta, rel=0.05)
+
+
+@pytest.mark.parametrize("ratio", [6, 0.01])
+def test_a_station_measures_the_ratio_with_its_analyzer(station, ratio):
+    line = station(calibrated=False)
+    line.bench.path.coupling_ratio = ratio
+    commission(line.bench, line.equipment)
+    (result,) = line.feed(GOOD_ROD)
+    assert line.apparatus.cavity.coupling_ratio == pytest.approx(max(ratio, 1 / ratio), rel=0.35)
+    # Taken as equal, the couplings would put it 8 and 19 % low.
+    true_q = line.bench.cavity.poles()[-1].q_unloaded
+    assert result["q_empty_unloaded"] == pytest.approx(true_q, rel=0.04)
+    assert abs(result["tan_delta"] - GOOD_ROD.tan_delta) < result["tan_delta_u95"]
 
 
 def test_a_ratio_that_cannot_pass_so_much_is_refused():
