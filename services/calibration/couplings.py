@@ -23,8 +23,10 @@ def calibrate_empty_and_couplings(run: CalibrationRun) -> Finding:
         return calibration, words
     _, through = zoom(source, empty.f_hz, width_hz)
     dips = [port_depth(trace.f_hz, trace.s21, through) for trace in traces]
-    clear = [dip for dip in dips if dip and dip[0] > MIN_PORT_SIGNIFICANCE * dip[1]]
-    if not clear or max(clear)[0] < MIN_PORT_DEPTH:
+    clear = [
+        dip for dip in dips if dip and dip[0] > max(MIN_PORT_SIGNIFICANCE * dip[1], MIN_PORT_DEPTH)
+    ]
+    if not clear:
         return calibration, words
     # The product of the two depths is |S21|², so the deeper one is enough.
     shares = [u / depth for depth, u in clear]

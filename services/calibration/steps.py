@@ -5,6 +5,7 @@ from collections.abc import Callable
 from firmware_host.errors import Code, Fault
 from firmware_host.methods.core.procedure import Method, Procedure
 from services.calibration.couplings import calibrate_empty_and_couplings
+from services.calibration.field import calibrate_field
 from services.calibration.fixture import calibrate_cavity, calibrate_screw, calibrate_walls
 from services.calibration.hole import calibrate_hole
 from services.calibration.path_and_cavity import calibrate_thru
@@ -18,6 +19,7 @@ STEPS: dict[str, Callable[[CalibrationRun], Finding]] = {
     "cavity": calibrate_cavity,
     "screw": calibrate_screw,
     "empty": calibrate_empty_and_couplings,
+    "field": calibrate_field,
     "walls": calibrate_walls,
     "hole": calibrate_hole,
     "repeatability": calibrate_repeatability,
@@ -29,6 +31,7 @@ def possible_steps(method: Method, procedure: Procedure) -> list[str]:
     piston, steps = procedure.piston, method.calibration_steps
     needless = {
         "screw": piston is None or piston.axis.has_gauge,
+        "field": procedure.apparatus.rig.teslameter is None,
         "walls": "walls" in steps and procedure.apparatus.cavity.p != 1,
     }
     return [step for step in steps if not needless.get(step)] + ["repeatability"]

@@ -108,6 +108,6 @@ METHOD = Method(
     Ferrite1Readings,
     Ferrite1Procedure,
     rod_band_hz,
-    calibration_steps=("thru", "empty", "hole"),
+    calibration_steps=("thru", "empty", "field", "hole"),
     quick_look=peaks_in_band,
 )

@@ -190,7 +190,7 @@ METHOD = Method(
     Ferrite2Readings,
     Ferrite2Procedure,
     rod_band_hz,
-    calibration_steps=("thru", "empty", "hole"),
+    calibration_steps=("thru", "empty", "field", "hole"),
     needs=("analyzer", "switches"),
     quick_look=peaks_in_band,
     read_screws=screw_figures,

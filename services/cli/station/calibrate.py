@@ -17,6 +17,7 @@ INSTRUCTIONS = {
     "hole": "Seat the reference rod in the cavity.",
     "cavity": "Connect both cables to the cavity, and take out any sample.",
     "screw": "Take out any sample: the axis will run through its whole travel.",
+    "field": "Fix the teslameter's probe flat in the gap: the magnet will run to its full current.",
     "walls": "Have the recipe's sample at hand, and one like it that is three times as tall.",
     "repeatability": "Take out any sample. Have the reference at hand, or else one good sample.",
 }
@@ -24,7 +25,8 @@ INSTRUCTIONS = {
 
 def calibrate(
     step: Annotated[
-        Literal["thru", "empty", "hole", "cavity", "screw", "walls", "repeatability"] | None,
+        Literal["thru", "empty", "hole", "cavity", "screw", "walls", "field", "repeatability"]
+        | None,
         Argument(case_sensitive=False, help="Without it, thru and then empty."),
     ] = None,
     yes: Annotated[bool, Option("--yes", help="The bench is ready for this step.")] = False,
@@ -53,7 +55,9 @@ def calibrate(
         warn("The station stays paused. Put the bench back, then run `cavityqc resume`.")
         raise
     if name in ("thru", "cavity", "screw"):
-        later = [s for s in possible[possible.index(name) + 1 :] if s not in WITH_A_SAMPLE]
+        later = [
+            s for s in possible[possible.index(name) + 1 :] if s not in (*WITH_A_SAMPLE, "field")
+        ]
         then = "".join(
             f"`cavityqc calibrate {s}`{' (optional)' * (s not in REQUIRED)}, then " for s in later
         )
