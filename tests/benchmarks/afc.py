@@ -39,7 +39,7 @@ def run(folder, _scale):
 
         readings = lock(0).readings
         print(
-            f"Balance, f₁, f₂, f₁ and balance again: {len(readings)} readings, "
+            f"Lock: {len(readings) // 4} triggers, "
             f"{readings[-1][0]:.2f} s, on a resonance {2 * swept.half_width_hz / 1e6:.1f} MHz wide"
         )
         drifts = np.arange(0.5e6, 50e6, 0.5e6)

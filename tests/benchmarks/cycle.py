@@ -79,7 +79,32 @@ def on_the_instruments_clock(folder):
         )
 
 
+def on_each_source(folder, rods):
+    """A production lot, of which one rod in ten is far off in ε′."""
+    for name in ("pna", "znb", "slow", "voltmeter"):
+        (folder / name).mkdir()
+        with VirtualStation(folder / name, name) as line:
+            bench, counts = line.bench, []
+
+            def count(bench=bench, counts=counts):
+                while True:
+                    yield lambda: bench.line("busy")
+                    before = getattr(bench.analyzer, "triggers", 0)
+                    yield lambda: not bench.line("busy")
+                    counts.append(getattr(bench.analyzer, "triggers", 0) - before)
+
+            bench.scheduler.start(count())
+            lot = islice(bench.cavity.samples("garnet", bench.sample_rng), rods)
+            times_s = [line.feed(rod)[0]["duration_s"] for rod in lot]
+        print(
+            f"{name}, on the instruments' clock: median {np.median(times_s):.3f} s, mean "
+            f"{np.mean(times_s):.3f} s, longest {max(times_s):.2f} s"
+            + f"; {np.mean(counts):.1f} triggers a rod" * any(counts)
+        )
+
+
 def run(folder, scale):
+    on_each_source(folder, round(RODS * scale))
     on_the_instruments_clock(folder)
     (folder / "real").mkdir()
     in_real_time(folder / "real", round(RODS * scale))
