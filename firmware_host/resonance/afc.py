@@ -15,8 +15,9 @@ from firmware_host.errors import Code, Fault
 from firmware_host.resonance.fitting import Fit
 from firmware_host.resonance.source import Flanks, Source
 
-TURNS_IN_LOCK = 4
-MAX_TURNS = 16
+# It holds the lock for longer where a sweep's noise is more than this share of the peak.
+TURNS_IN_LOCK, TURNS_IN_NOISE, NOISY = 4, 7, 0.003
+MAX_TURNS = 20
 MAX_SLIPS = 2
 # In half-widths: the error that counts as lock, and how far the loop may pull the source.
 LOCK_ERROR, MAX_LOCK_ERROR, HOLD_RANGE = 0.05, 0.25, 8.0
@@ -149,14 +150,14 @@ class Afc:
         first: _Turn | None = None
         near: list[_Turn] = []
         locked: list[_Turn] = []
-        slips = 0
+        slips, wanted = 0, TURNS_IN_NOISE if noise > NOISY else TURNS_IN_LOCK
         for _ in range(MAX_TURNS):
             turn = self._turn(centre_hz, half_span_hz)
             if turn.error < tolerance:
                 first = first or turn
                 if locked or turn.error < APPROACH_ERROR + 6 * noise or turn is not first:
                     locked.append(turn)
-                if len(locked) == TURNS_IN_LOCK:
+                if len(locked) == wanted:
                     return first, locked
             elif locked:
                 locked, slips = [], slips + 1

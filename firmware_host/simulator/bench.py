@@ -98,6 +98,9 @@ class Bench:
 
     def insert(self, sample: Any, depth: float = 1.0) -> None:
         self.cavity.sample, self.cavity.depth = sample, depth
+        if depth == 1 and self.supply.output_on:
+            # A real cavity takes no time to compute, so the rod is solved before it is announced.
+            self.cavity.poles()
 
     def scan(self, code: str) -> None:
         self.barcode.send(code.encode() + b"\r")

@@ -96,10 +96,10 @@ def on_each_source(folder, rods):
             bench.scheduler.start(count())
             lot = islice(bench.cavity.samples("garnet", bench.sample_rng), rods)
             times_s = [line.feed(rod)[0]["duration_s"] for rod in lot]
+        triggers = f"; {np.mean(counts):.1f} triggers a rod" if any(counts) else ""
         print(
             f"{name}, on the instruments' clock: median {np.median(times_s):.3f} s, mean "
-            f"{np.mean(times_s):.3f} s, longest {max(times_s):.2f} s"
-            + f"; {np.mean(counts):.1f} triggers a rod" * any(counts)
+            f"{np.mean(times_s):.3f} s, longest {max(times_s):.2f} s{triggers}"
         )
 
 
