@@ -217,7 +217,8 @@ class Magnet:
             raise Fault(
                 Code.CALIBRATION,
                 f"By its measured table the magnet cannot give {bias_a_per_cm:g} A/cm",
-                "Change the recipe's bias, or extend magnet.field_table and calibrate the field",
+                "Change the recipe's bias, or extend magnet.field_table and run "
+                "`cavityqc calibrate field`",
             ) from None
         field = self._field_at(self.drive(target_a))
         if self._teslameter and field and not self._is_field_proved:

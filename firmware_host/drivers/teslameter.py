@@ -53,7 +53,7 @@ class Teslameter:
                 f"The teslameter reads {field:.0f} A/cm, where the magnet's table gives "
                 f"{bias_a_per_cm:.0f} A/cm",
                 "Check that the probe lies flat in the gap, and the magnet's poles and coil; if "
-                "the magnet was changed, calibrate the field",
+                "the magnet was changed, run `cavityqc calibrate field`",
             )
 
     def _read_tesla(self) -> float:

@@ -4,9 +4,6 @@ import pytest
 
 from firmware_host.errors import Fault
 from firmware_host.simulator.instruments.supply import field_a_per_cm
-from services.calibration.field import calibrate_field
-from services.calibration.revisions import save_calibration
-from services.calibration.run import CalibrationRun
 from tests.support import GOOD_ROD, VirtualStation
 
 
@@ -22,13 +19,8 @@ def line_with(tmp_path, stack):
 
 
 def calibrate(line):
-    equipment = line.equipment
-    calibration, words = calibrate_field(
-        CalibrationRun(line.setup, equipment.recipe, equipment.procedure)
-    )
-    save_calibration(line.state_dir, calibration)
-    equipment.adopt_stored_calibration()
-    return words
+    line.command("pause")
+    return line.command("calibrate", step="field")["finding"]
 
 
 def test_a_wrong_table_holds_the_station_until_the_field_is_measured(line_with):
@@ -37,6 +29,7 @@ def test_a_wrong_table_holds_the_station_until_the_field_is_measured(line_with):
     assert "reads 4728 A/cm" in line.alarms["teslameter"]["cause"]
     assert "-9.1% from magnet.field_table" in calibrate(line)
     assert not line.bench.supply.output_on
+    line.command("resume")
     (result,) = line.feed(GOOD_ROD)
     assert result["verdict"] == "PASS"
     assert line.bench.cavity.bias_a_per_cm() == pytest.approx(5200, rel=2e-3)
