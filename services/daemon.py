@@ -15,6 +15,7 @@ from services.control.queue import CommandQueue
 from services.control.remote import serve_remote
 from services.control.server import control_socket
 from services.health.host import Systemd
+from services.modbus.server import serving_modbus
 from services.records.status import BriefStatus, Status
 from services.station.cycle import Cycle
 from services.station.station import Station
@@ -43,6 +44,7 @@ class Daemon:
         self._clock, self._systemd = clock, Systemd(clock)
         self._pulse_s = time.monotonic()
         self.screen_url: str | None = None
+        self.modbus_port: int | None = None
         self.prompter = Prompter(self._pulse)
         self.station = Station(setup, clock, self.prompter)
         self.prompter.on_prompt = self.station.handshake.on_change = self._report
@@ -71,6 +73,9 @@ class Daemon:
                 screen = serving_screen(web, setup.state_dir, self.status)
                 self.screen_url = stack.enter_context(screen)
             stack.callback(lambda: station.equipment.rig.close())
+            # It closes before the magnet ramps down, so that `ready` does not stand meanwhile.
+            if plc := station.equipment.plc:
+                self.modbus_port = stack.enter_context(serving_modbus(plc))
             stack.callback(self._systemd.notify, "STOPPING=1")
             self._systemd.notify("READY=1")
             yield
@@ -90,6 +95,8 @@ class Daemon:
     def _pulse(self) -> None:
         self._pulse_s = time.monotonic()
         self._systemd.feed_watchdog()
+        if plc := self.station.equipment.plc:
+            plc.beat()
 
     def _report(self) -> None:
         before, now = self._reported, self.station.summary()
@@ -97,5 +104,6 @@ class Daemon:
             if now.prompt and now.prompt != (before and before.prompt):
                 self.on_prompt(now.prompt)
             self._reported = now
+            self.station.handshake.show_to_plc()
             self.station.announcer.offer("status", now.wire())
             self._systemd.notify(f"STATUS={now.state} {now.alarms}")

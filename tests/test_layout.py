@@ -11,7 +11,7 @@ from tests.support import ROOT
 HOST = ["physics", "resonance", "files", "drivers", "methods"]
 METHODS = ["modes", "core", "laboratory", "ferrite", "dielectric"]
 SERVICES = [
-    *("records", "config", "store", "mqtt", "health", "quality", "calibration", "web"),
+    *("records", "config", "store", "mqtt", "health", "quality", "calibration", "web", "modbus"),
     *("station", "control", "daemon", "cli"),
 ]
 LAYERS = {"firmware_host": HOST, "firmware_host.methods": METHODS, "services": SERVICES}

@@ -41,6 +41,8 @@ class Exchange:
     def __init__(self, settings: ModbusSettings, clock: Clock, plc_is_in_charge: bool) -> None:
         """A PLC that is not in charge may only read."""
         self.settings, self._clock, self.plc_is_in_charge = settings, clock, plc_is_in_charge
+        self.in_hand: Presentation | None = None
+        """The one that the cycle has last seen, until its sample is out. Only the cycle uses it."""
         self._lock = threading.Lock()
         self._written = [0] * (PLC_END - PLC_START)
         self._presentation: Presentation | None = None

@@ -30,7 +30,7 @@ class Cycle:
             if equipment.rig.notice_stop():
                 self._readiness.recheck()
             station.rounds.run_if_due(equipment.setup, equipment.procedure)
-            if self._clock.monotonic_s() >= self._retry_at_s:
+            if self._has_its_plc() and self._clock.monotonic_s() >= self._retry_at_s:
                 self._advance()
             station.keep_latches()
         except Fault as fault:
@@ -160,6 +160,27 @@ class Cycle:
             elif fault.code not in self._gate.holds or "fault" not in state.lines:
                 # `done` must not fall and rise again for one sample.
                 self._hold(fault, State.REFUSED if "done" in state.lines else State.HOLDING)
+
+    def _has_its_plc(self) -> bool:
+        """A paused station needs none, so that it can be calibrated while the line is off."""
+        plc = self._equipment.plc
+        if plc is None or not plc.is_plc_lost() or self.station.job.paused:
+            if Code.PLC in self._gate.holds:
+                self._gate.release(Code.PLC)
+                self._retry_at_s = 0.0
+            return True
+        if Code.PLC not in self._gate.holds:
+            timeout_s, is_done = (
+                plc.settings.heartbeat_timeout_s,
+                "done" in self._handshake.state.lines,
+            )
+            fault = Fault(
+                Code.PLC,
+                f"The PLC's heartbeat has stood still for over {timeout_s:g} s",
+                "Check the PLC, its cable and modbus.allowed_hosts",
+            )
+            self._hold(fault, State.REFUSED if is_done else State.HOLDING)
+        return False
 
     def _holding_state(self) -> State:
         return State.REFERENCE_FAILED if [*self._gate.holds] == [Code.REFERENCE] else State.HOLDING

@@ -10,10 +10,12 @@ from services.calibration.run import CalibrationRun
 from services.calibration.steps import possible_steps, run_step
 from services.config.recipe import Recipe
 from services.config.setup import Setup, load_setup, wiring_of
+from services.modbus.exchange import Exchange
 from services.records.status import EquipmentStatus
-from services.station.trigger import TRIGGERS, ByCommand
+from services.station.trigger import TRIGGERS, ByCommand, ByPlc
 
 NEED_A_RESTART = ("name", "state_dir", "simulated", "played", "control_group")
+SERVERS = ("mqtt", "sparkplug", "web", "modbus")
 
 
 class Equipment:
@@ -29,6 +31,8 @@ class Equipment:
         """Set while the stored calibration cannot be used."""
         self._calibration_failure: Problem | None = None
         self._stored, self._unreadable = read_stored(setup.state_dir)
+        modbus, by_plc = setup.config.modbus, setup.config.station.trigger == "modbus"
+        self.plc = Exchange(modbus, clock, by_plc) if modbus else None
         self._build(None)
 
     @property
@@ -62,7 +66,9 @@ class Equipment:
             fixed = [
                 k for k in NEED_A_RESTART if getattr(old.station, k) != getattr(new.station, k)
             ]
-            fixed += [k for k in ("mqtt", "sparkplug", "web") if getattr(old, k) != getattr(new, k)]
+            fixed += [k for k in SERVERS if getattr(old, k) != getattr(new, k)]
+            triggers = {old.station.trigger, new.station.trigger}
+            fixed += ["trigger"] * (len(triggers) > 1 and "modbus" in triggers)
             if fixed:
                 raise BadInput(
                     f"{setup.path}: `{fixed[0]}` has changed", "Restart the daemon for that"
@@ -133,6 +139,8 @@ class Equipment:
             rig.close()
             self.rig.take_over(rig.interlocks())
         self.rig.prompter = self._prompter
-        self.trigger = TRIGGERS[self.setup.config.station.trigger](
-            self.recipe.method, self.procedure
-        )
+        parts = self.recipe.method, self.procedure
+        if self.plc and self.plc.plc_is_in_charge:
+            self.trigger = ByPlc(*parts, self.plc)
+        else:
+            self.trigger = TRIGGERS[self.setup.config.station.trigger](*parts)

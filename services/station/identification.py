@@ -1,9 +1,13 @@
 """Which sample is in: its id, whether it is the reference, and the lot that a scan sets."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from firmware_host.errors import Code, Fault, Problem
+from firmware_host.errors import BadInput, Code, Fault, Problem
+from services.config.sections import checked_label
 from services.health.latches import Latches
+from services.modbus.exchange import Presentation
 from services.station.equipment import Equipment
 from services.station.job import Job
 
@@ -12,6 +16,15 @@ from services.station.job import Job
 class Identity:
     sample_id: str | None = None
     is_reference: bool = False
+
+
+@contextmanager
+def _from_the_plc() -> Iterator[None]:
+    try:
+        yield
+    except BadInput as error:
+        cause = f"The PLC's id, lot or recipe was refused: {error.cause.rpartition('.toml: ')[2]}"
+        raise Fault(Code.SAMPLE, cause, error.remedy) from None
 
 
 class Identification:
@@ -30,6 +43,19 @@ class Identification:
                 cause = f"A scanned lot was refused: {error.cause}"
                 remedy = "Scan the lot's label again, or run `cavityqc lot NAME`"
                 self._latches.latch(Fault(Code.LOT, cause, remedy))
+
+    def name_presented(self, presented: Presentation) -> Identity:
+        with _from_the_plc():
+            return Identity(checked_label(presented.sample_id) if presented.sample_id else None)
+
+    def take_presented_job(self, presented: Presentation) -> None:
+        """An empty lot or recipe keeps the one in force."""
+        lot, recipe = presented.lot, presented.recipe
+        with _from_the_plc():
+            if lot and (lot != self._job.lot or Code.LOT in self._latches.faults):
+                self._job.set_lot(lot)
+            if recipe and recipe.lower() != self._equipment.recipe.name:
+                self._job.set_recipe(recipe)
 
     def forget_scan(self) -> None:
         if reader := self._equipment.rig.barcode:

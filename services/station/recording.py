@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 from firmware_host.methods.core.procedure import Procedure
 from services.config.recipe import Recipe
+from services.config.reports import LaboratorySettings
 from services.health.host import BOOT_ID
 from services.quality.inspection import Inspection, resonance_details
 from services.records.envelope import Envelope
@@ -27,6 +28,7 @@ class Heading:
     clock_synced: bool
     played: bool
     flags: list[str]
+    laboratory: LaboratorySettings | None
 
 
 def make_record(
@@ -59,6 +61,7 @@ def make_record(
         calibration=procedure.apparatus.calibration.model_dump(mode="json"),
         bench=Instruments(software=SOFTWARE, instruments=rig.identities()),
         empty=_stored_empty(procedure),
+        laboratory=heading.laboratory.model_dump() if heading.laboratory else None,
     )
     traces = [pack_traces(attempt.evidence.traces) for attempt in attempts]
     return Record(result, inspection.stored_attempts(), documents, traces)

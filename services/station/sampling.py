@@ -21,7 +21,10 @@ def take_sample(
     handshake.set_answer(State.INVALID)
     station.readiness.recheck()
     try:
-        identity = station.identification.identify(stated, handshake.has_asked_for_reference)
+        if not by_a_person and (presented := equipment.trigger.take_presentation()):
+            identity = station.identification.name_presented(presented)
+            station.identification.take_presented_job(presented)
+        identity = station.identification.identify(identity, handshake.has_asked_for_reference)
         station.readiness.drop_overdue_empty()
         station.gate.require_open(identity.is_reference, by_a_person)
         recipe = equipment.recipe
@@ -63,10 +66,11 @@ def _file(station: Station, inspection: Inspection, sample_id: str | None, seen_
         station.wall_clock.is_synced(),
         config.station.played,
         flags,
+        config.laboratory,
     )
     record = make_record(heading, inspection, equipment.recipe, equipment.procedure)
     result = station.filing.file(record, equipment.recipe)
-    handshake.set_answer(State[result.verdict])
+    handshake.set_answer(State[result.verdict], result)
     handshake.enter(station.gate.shown_as(State[result.verdict]))
     station.reference.count_sample()
     station.readiness.count_sample(result.seq if is_judged else None)

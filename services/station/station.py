@@ -44,7 +44,7 @@ class Station:
         self.job = Job(equipment, store.kept, self.statistics, latches)
         self.identification = Identification(equipment, self.job, latches)
         self.readiness = Readiness(equipment, store.kept, self.suspects, clock)
-        self.handshake = Handshake(equipment, clock)
+        self.handshake = Handshake(equipment, self.job, clock)
         self.gate = Gate(equipment, self.filing, self.reference, latches, alarms)
         self._has_recalled = False
 

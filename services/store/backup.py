@@ -15,6 +15,7 @@ from services.store.database import FILE_NAME, Database
 from services.store.kept import Kept
 from services.store.records import Records
 from services.store.salvage import salvage
+from services.store.store import Store
 
 Progress = Callable[[str], None]
 
@@ -48,8 +49,13 @@ def back_up(state_dir: Path, target: Path, show: Progress) -> dict[str, Any]:
     return {"file": str(target), "last_seq": last_seq}
 
 
-def restore(state_dir: Path, backup: Path | None, show: Progress) -> dict[str, Any]:
-    """Rebuild from a backup, add all that is still readable, and keep the old files aside."""
+def restore(
+    state_dir: Path, backup: Path | None, show: Progress, recount: Callable[[Store], None]
+) -> dict[str, Any]:
+    """Rebuild from a backup, add all that is still readable, and keep the old files aside.
+
+    The running totals that were kept may be of more results or of fewer, hence `recount`.
+    """
     with locked_state(state_dir), TemporaryDirectory(dir=state_dir) as scratch:
         rebuilt = Database(Path(scratch), create=True)
         with closing(rebuilt):
@@ -65,6 +71,9 @@ def restore(state_dir: Path, backup: Path | None, show: Progress) -> dict[str, A
                 db.execute("DELETE FROM outbox WHERE seq NOT IN (SELECT seq FROM results)")
             last_seq, count = records.last_seq(), rebuilt.value("SELECT count(*) FROM results")
             rebuilt.value("PRAGMA journal_mode = WAL")
+        show("Counting the lots")
+        with Store(Path(scratch)) as store:
+            recount(store)
 
         aside = state_dir / f"before-restore-{datetime.now(UTC):%Y%m%dT%H%M%S%f}"
         aside.mkdir()

@@ -31,10 +31,11 @@ def restore(
     as_json: AsJson = False,
 ) -> None:
     """Rebuild the database."""
+    from services.quality.statistics import recount
     from services.store.backup import restore as rebuild
 
     with progress() as show:
-        answer = rebuild(Target(config, state_dir).state_dir(), file, show)
+        answer = rebuild(Target(config, state_dir).state_dir(), file, show, recount)
     say(
         as_json,
         answer,

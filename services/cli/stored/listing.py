@@ -1,18 +1,14 @@
 """`results` and `export`: many results, a line each."""
 
-import csv
 import sys
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
 from services.cli.options import AsJson, ConfigFile, Lot, Since, StateDir, Until, VerdictName
 from services.cli.output import result_line, say, warn
 from services.cli.target import Target
-from services.mqtt.schema import field_kinds
-
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def results(
@@ -64,27 +60,14 @@ def export(
     from services.records.envelope import to_json
     from services.store.records import Selection
     from services.store.store import Store
+    from services.web.csv_table import csv_lines
 
     with Store(Target(config, state_dir).state_dir()) as store:
         wanted = Selection(lot, None, verdict, since, until, last_seq=store.records.last_seq())
-        rows = (result.wire() for result in store.records.results(wanted))
+        found = store.records.results(wanted)
         if form == "jsonl":
-            sys.stdout.writelines(to_json(row) + "\n" for row in rows)
+            sys.stdout.writelines(to_json(result.wire()) + "\n" for result in found)
             return
-        # A Russian spreadsheet wants semicolons and decimal commas, and a mark to know UTF-8 by.
-        is_russian, columns = form == "csv-ru", list(field_kinds("result"))
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")
-        sys.stdout.write("\ufeff" * is_russian)
-        writer, mark = csv.writer(sys.stdout, delimiter=",;"[is_russian]), ".,"[is_russian]
-        writer.writerow(columns)
-        writer.writerows([_cell(row[name], mark) for name in columns] for row in rows)
-
-
-def _cell(value: Any, decimal_mark: str) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return repr(value).replace(".", decimal_mark)
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
+        sys.stdout.writelines(csv_lines(found, is_russian=form == "csv-ru"))

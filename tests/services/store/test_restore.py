@@ -44,9 +44,16 @@ def test_numbers_that_are_given_again_start_clean(backed_up, broker):
     restore(line)
     listener = broker.subscribe("spBv1.0/cavityqc/NDATA/test")
     (result,) = line.feed(GOOD_ROD)
-    assert result["seq"] == 3
+    assert (result["seq"], line.station.statistics.status()["lot_count"]) == (3, 3)
     wait_for(lambda: any(result["id"].encode() in m.payload for m in listener.messages))
     assert list(map(line.store.events.suspicions(), (1, 2, 3))) == [[], ["dust"], []]
+
+
+def test_a_lot_is_counted_again_when_its_totals_are_lost(backed_up):
+    line = backed_up()
+    wreck(line, "state")
+    restore(line)
+    assert line.station.statistics.status()["lot_count"] == 4
 
 
 def test_results_whose_outbox_is_lost_are_sent_again(backed_up):

@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 
 from firmware_host.errors import BadInput, Fault
+from services.quality.statistics import recount
 from services.store.backup import back_up, restore
 from services.store.database import Database
 from services.store.migrations import STEPS, migrate
@@ -95,7 +96,7 @@ def test_a_damaged_database_holds_the_station_until_it_is_restored(station, tmp_
     line.stop()
 
     (line.state_dir / "calibration.json").unlink()
-    outcome = restore(line.state_dir, tmp_path / "backup.sqlite", silent)
+    outcome = restore(line.state_dir, tmp_path / "backup.sqlite", silent, recount)
     kept = 2 if damage == "header" else 3
     assert (outcome["last_seq_in_backup"], outcome["results"]) == (2, kept)
     assert outcome["newer_may_be_lost"] == (kept == 2)
@@ -111,7 +112,7 @@ def test_a_file_that_is_no_backup_changes_nothing(station, tmp_path):
     line.stop()
     (tmp_path / "notes.txt").write_text("not a database" * 100)
     with pytest.raises(BadInput, match="not a sound backup"):
-        restore(line.state_dir, tmp_path / "notes.txt", silent)
+        restore(line.state_dir, tmp_path / "notes.txt", silent, recount)
     assert line.store.records.last_seq() == 1
 
 
