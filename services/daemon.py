@@ -19,6 +19,7 @@ from services.modbus.server import serving_modbus
 from services.records.status import BriefStatus, Status
 from services.station.cycle import Cycle
 from services.station.station import Station
+from services.web.screen import Watched
 from services.web.server import serving_screen
 
 log = logging.getLogger(__name__)
@@ -70,8 +71,12 @@ class Daemon:
             stack.callback(station.filing.store_or_log)
             stack.enter_context(control_socket(station, self.commands, self.status))
             if web := setup.config.web:
-                screen = serving_screen(web, setup.state_dir, self.status)
-                self.screen_url = stack.enter_context(screen)
+                watched = Watched(
+                    self.status,
+                    lambda: station.handshake.state.lines,
+                    lambda: station.equipment.setup,
+                )
+                self.screen_url = stack.enter_context(serving_screen(web, watched))
             stack.callback(lambda: station.equipment.rig.close())
             # It closes before the magnet ramps down, so that `ready` does not stand meanwhile.
             if plc := station.equipment.plc:

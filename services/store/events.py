@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from services.records.envelope import Envelope, Json, to_json
-from services.records.events import Event, Suspicion
+from services.records.events import Event, ReferenceCheck, Revision, Suspicion
 from services.store.database import Database
 
 EventT = TypeVar("EventT", bound=Event)
@@ -36,3 +36,17 @@ class Events:
         """A function from a `seq` to the reasons, if any, for which it is in doubt."""
         doubts = self.of(Suspicion)
         return lambda seq: [each.why for each in doubts if each.first_seq <= seq <= each.last_seq]
+
+    def revisions(self, first_seq: int, last_seq: int) -> list[Revision]:
+        sql = "SELECT body FROM events WHERE kind = ? AND seq BETWEEN ? AND ? ORDER BY seq, n"
+        rows = self._database.rows(sql, Revision.kind, first_seq, last_seq)
+        return [Revision.model_validate_json(body) for (body,) in rows]
+
+    def checks_around(self, first_seq: int, last_seq: int) -> list[ReferenceCheck]:
+        """The reference checks from the last before these results to the first after them."""
+        found: list[Json] = []
+        for check in self.as_stored(ReferenceCheck.kind):
+            found = [check] if check["last_seq"] < first_seq else [*found, check]
+            if check["last_seq"] >= last_seq:
+                break
+        return [ReferenceCheck.model_validate(check) for check in found]

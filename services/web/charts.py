@@ -1,6 +1,7 @@
 """Small SVG charts. They hold numbers and the caller's own labels, never a user's text."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ from markupsafe import Markup, escape
 from firmware_host.resonance.source import Trace
 
 WIDTH, HEIGHT = 480, 240
-LEFT, RIGHT, TOP, BOTTOM = 62, 12, 22, 40
+LEFT, RIGHT, TOP, BOTTOM = 62, 24, 22, 40
 MAX_CURVE_POINTS = 800
 Span = tuple[float, float]
 
@@ -69,6 +70,11 @@ class _Chart:
         label = escape(f"{self.y_label} / {self.x_label}")
         head = f'<svg class="chart" viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{label}">'
         return Markup("".join([head, *self.marks, *content, "</svg>"]))
+
+
+def with_decimal_mark(svg: Markup, mark: str) -> Markup:
+    """In the figures that a reader sees, and not in the coordinates."""
+    return Markup(re.sub(r">(-?\d+)\.(?=[\de-]+</text>)", rf">\1{mark}", str(svg)))
 
 
 def resonance(trace: Trace, locks_hz: Sequence[float], labels: tuple[str, str]) -> Markup:

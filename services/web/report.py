@@ -1,109 +1,109 @@
-"""A report on one sample or one lot: a single HTML file that prints on A4."""
+"""A test report on one sample or one lot: a single HTML file that prints on A4."""
 
-from collections import Counter
-from dataclasses import dataclass, field
-from typing import Any
+import hashlib
+from dataclasses import dataclass
 
 from firmware_host.clock import Clock
 from firmware_host.errors import BadInput
-from firmware_host.measurands import EPS_REAL, Measurand
-from services.config.limits import Limits
-from services.config.sections import ChartSettings
+from services.config.reports import LaboratorySettings
+from services.config.sections import ChartSettings, Config
 from services.quality.statistics import earlier_result
-from services.quality.tally import Tally
-from services.records.events import Revision
-from services.records.record import Documents, Record
-from services.records.result import Result
+from services.records.envelope import to_json
+from services.records.events import Suspicion
 from services.store.records import Selection
 from services.store.store import Store
 from services.web.pages import render
+from services.web.report_section import Section
+from services.web.reservations import Reservations
 
-MAX_LISTED, MAX_CHARTED = 2000, 500
-CONDITIONS = ("temperature_c", "humidity_percent", "pressure_kpa")
-FULL_WAVE = (
-    "ε′ and tan δ come from a full-wave solution of the real cavity, in place of the standard's "
-    "formulas and graphs."
-)
-REAL_GAP = "The gap between the halves is solved as it is, not with the standard's wall around it."
+MAX_CHARTED, MAX_PARTICULAR = 500, 300
 
 
-@dataclass
-class Section:
-    """The results of one version of one recipe."""
+@dataclass(frozen=True)
+class Particulars:
+    """What a report says beside the stored results."""
 
-    record: Record
-    """The newest one with values; it lends its curve, its budget and its recipe."""
-    first_time: str
-    last_time: str = ""
-    listed: list[Result] = field(default_factory=list)
-    doubted: set[int] = field(default_factory=set)
-    count: int = 0
-    tally: Tally = field(default_factory=lambda: Tally({}))
-    """It counts a sample that was measured again once."""
-    departures: Counter[str] = field(default_factory=Counter)
-    points: list[tuple[int, float, str]] = field(default_factory=list)
-    values: dict[Measurand, list[float]] = field(default_factory=dict)
-    conditions: dict[str, tuple[float, float]] = field(default_factory=dict)
-    documents: list[Documents] = field(default_factory=list)
+    config: Config | None = None
+    """Without it, the laboratory is the one that was stored with the results."""
+    customer: str | None = None
+    operator: str | None = None
+    number: str | None = None
+    is_on_screen: bool = False
 
-    def add(self, result: Result, earlier: Result | None, doubts: list[str]) -> None:
-        self.last_time = result.time
-        self.count += 1
-        self.tally.add(result, earlier, ChartSettings())
-        self.listed += [result] * (len(self.listed) < MAX_LISTED)
-        self.doubted.update([result.seq] * bool(doubts))
-        self.departures.update(filter(None, [*result.flags.split("; "), *doubts]))
-        self.departures.update(
-            ["the station's clock was not synchronised"] * (not result.clock_synced)
+
+def checked_particular(text: str | None) -> str | None:
+    text = " ".join((text or "").split())
+    if len(text) > MAX_PARTICULAR or not text.isprintable():
+        raise BadInput(
+            f"{text[:40]!a} cannot stand in a report",
+            f"Use at most {MAX_PARTICULAR} printable characters",
         )
-        if EPS_REAL in result.estimates:
-            self.points.append((result.seq, result.estimates[EPS_REAL].value, result.verdict))
-        for measurand, estimate in result.estimates.items():
-            self.values.setdefault(measurand, []).append(estimate.value)
-        for name in CONDITIONS:
-            if (value := getattr(result, name)) is not None:
-                low, high = self.conditions.get(name, (value, value))
-                self.conditions[name] = min(low, value), max(high, value)
-
-    @property
-    def figures(self) -> dict[str, Any]:
-        recipe = self.record.documents.recipe
-        return self.tally.flat(Limits(**recipe["limits"]).bounds() if recipe else {})
-
-    @property
-    def method_notes(self) -> list[str]:
-        result = self.record.result
-        has_real_gap = result.method == "split" and "flange" not in result.flags
-        return [FULL_WAVE] * result.method.startswith("ferrite") + [REAL_GAP] * has_real_gap
+    return text or None
 
 
-def report(store: Store, lot: str | None, key: str | None, language: str) -> str:
-    records = store.records
+def report(
+    store: Store, lot: str | None, key: str | None, language: str, given: Particulars | None = None
+) -> str:
+    given, records = given or Particulars(), store.records
+    charts = given.config.charts if given.config else ChartSettings()
     seq = None if lot else records.find_seq(key)
-    selection = Selection(lot, first_seq=seq, last_seq=seq)
-    sections: dict[str, Section] = {}
-    doubts_of, simulated, seqs = store.events.suspicions(), False, dict[str, list[int]]()
-    for result in records.results(selection):
-        version = f"{result.recipe} {result.recipe_version}"
+    sections: dict[tuple[str, str], Section] = {}
+    superseded: set[int] = set()
+    content, simulated = hashlib.sha256(), False
+    for result in records.results(Selection(lot, first_seq=seq, last_seq=seq)):
+        version = result.recipe, result.recipe_version
         if version not in sections:
-            sections[version] = Section(records.record(result.seq), result.time)
+            sections[version] = Section(records.record(result.seq), charts)
         earlier = earlier_result(records, result) if lot else None
+        if earlier:
+            is_void = result.verdict == "INVALID" and earlier.verdict != "INVALID"
+            superseded.add(result.seq if is_void else earlier.seq)
         is_same = earlier and earlier.recipe_version == result.recipe_version
-        sections[version].add(result, earlier if is_same else None, doubts_of(result.seq))
-        seqs.setdefault(version, []).append(result.seq)
+        sections[version].add(result, earlier if is_same else None)
+        content.update(result.id.encode())
         simulated |= result.simulated
     if not sections:
         raise BadInput(f"No result is of lot {lot!r}", "List them with `cavityqc results`")
-    for version, section in sections.items():
-        section.documents = records.bench_documents(seqs[version])
-        if section.points:
-            section.record = records.record(section.points[-1][0])
-    context: dict[str, Any] = {
-        "lot": lot,
-        "sections": list(sections.values()),
-        "simulated": simulated,
-        "issued": Clock().timestamp(),
-        "revisions": store.events.of(Revision, seq) if seq else [],
-        "max_charted": MAX_CHARTED,
-    }
-    return render("report.html", language, **context)
+    for section in sections.values():
+        section.finish(records)
+    verdicts = {seq: v for each in sections.values() for seq, v in each.verdicts.items()}
+    first, last = min(verdicts), max(verdicts)
+    revisions = store.events.revisions(first, last)
+    reservations = Reservations(verdicts, superseded, store.events.of(Suspicion), revisions)
+    checks = store.events.checks_around(first, last)
+    newest = [*sections.values()][-1].record
+    stored = newest.documents.laboratory
+    laboratory = given.config.laboratory if given.config else None
+    if stored and not laboratory:
+        laboratory = LaboratorySettings.model_validate(stored)
+    customer = given.customer or (laboratory.customer if laboratory else None)
+    # A report that says anything else gets another number.
+    said = [customer, given.operator, lot, len(checks), *reservations.fingerprint()]
+    content.update(to_json([*said, laboratory and laboratory.model_dump()]).encode())
+    span = f"{first}-{last}" if lot else first
+    return render(
+        "report.html",
+        language,
+        lot=lot,
+        number=given.number or f"{newest.result.station}-{span}-{content.hexdigest()[:6]}".upper(),
+        laboratory=laboratory,
+        customer=customer,
+        given=given,
+        sections=list(sections.values()),
+        reservations=reservations,
+        checks=checks,
+        first_seq=first,
+        last_seq=last,
+        again_seq=None if lot else _measured_again(store, newest.result.seq),
+        simulated=simulated,
+        issued=Clock().timestamp(),
+        max_charted=MAX_CHARTED,
+    )
+
+
+def _measured_again(store: Store, seq: int) -> int | None:
+    (result,) = store.records.results(Selection(first_seq=seq, last_seq=seq))
+    if result.sample_id is None:
+        return None
+    later = store.records.results(Selection(result.lot, result.sample_id, first_seq=seq + 1), 1)
+    return next((each.seq for each in later if each.lot == result.lot), None)

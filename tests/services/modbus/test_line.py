@@ -9,7 +9,7 @@ import pytest
 
 from firmware_host.simulator.line.plc import VirtualPlc
 from tests.mbpoll import mbpoll, text, words
-from tests.support import GOOD_ROD
+from tests.support import GOOD_ROD, json_lines
 
 BAD_ROD = replace(GOOD_ROD, eps_real=14)
 SORTED = {"pass", "fail", "marginal"}
@@ -147,6 +147,14 @@ def test_a_hold_shuts_the_same_gate_and_a_pause_needs_no_plc(modbus_line, plc_fo
     line.command("resume")
     line.run_until(lambda: plc.sortings)
     assert plc.sortings[0].verdict == "pass"
+
+
+def test_the_demo_runs_a_line_over_modbus(tmp_path, broker):
+    options = ("--fast", "--seed", 1, "--broker", broker.address, "--state-dir", tmp_path)
+    results = [each["result"] for each in json_lines("demo", "--modbus", 0, "--rods", 3, *options)]
+    assert [result["sample_id"] for result in results] == ["R000001", "R000002", "R000003"]
+    assert "INVALID" not in [result["verdict"] for result in results]
+    assert 'trigger = "modbus"' in (tmp_path / "bench/station.toml").read_text()
 
 
 def test_beside_the_wires_the_registers_can_be_read(station):

@@ -79,6 +79,7 @@ def test_the_node_red_flow(station, broker, node_red):
     assert '"count">2<' in shown
     assert '"yield">100.0 %' in shown
     assert "&lt;i&gt;7" in shown
+    assert re.findall(r'<text class="limit"[^>]*>([^<]*)', shown) == ["14.550", "15.450", "3.00e-4"]
     assert shown.count('<circle class="PASS"') == 4
     assert '"yield">100,0 %' in node_red.showing("ГОДЕН", "?lang=ru")
 
