@@ -87,7 +87,7 @@ def test_nothing_but_the_plcs_block_can_be_written(serve):
 
 
 def test_only_allowed_hosts_are_served(serve, caplog):
-    exchange, port = serve(allowed_hosts=["127.0.0.2", "127.0.1.0/24"])
+    exchange, port = serve(allowed_hosts=[" 127.0.0.2 ", "127.0.1.0/24"])
     assert "failed" in mbpoll(port, 201, 1)
     assert exchange.presentation() is None
     assert "127.0.0.1 is not in modbus.allowed_hosts" in caplog.text
