@@ -29,6 +29,7 @@ class Cycle:
         try:
             if equipment.rig.notice_stop():
                 self._readiness.recheck()
+            station.identification.notice_departure("ready" in self._handshake.state.lines)
             station.rounds.run_if_due(equipment.setup, equipment.procedure)
             if self._has_its_plc() and self._clock.monotonic_s() >= self._retry_at_s:
                 self._advance()

@@ -30,6 +30,7 @@ def _from_the_plc() -> Iterator[None]:
 class Identification:
     def __init__(self, equipment: Equipment, job: Job, latches: Latches) -> None:
         self._equipment, self._job, self._latches = equipment, job, latches
+        self._was_in = False
 
     def take_scanned_lot(self) -> None:
         if reader := self._equipment.rig.barcode:
@@ -57,7 +58,15 @@ class Identification:
             if recipe and recipe.lower() != self._equipment.recipe.name:
                 self._job.set_recipe(recipe)
 
+    def notice_departure(self, is_ready: bool) -> None:
+        """A sample that came and went unmeasured, in a pause or a hold, takes its id with it."""
+        is_in = not is_ready and self._is_announced()
+        if self._was_in and not (is_in or is_ready):
+            self.forget_scan()
+        self._was_in = is_in
+
     def forget_scan(self) -> None:
+        self._was_in = False
         if reader := self._equipment.rig.barcode:
             reader.forget_id()
 
@@ -74,3 +83,9 @@ class Identification:
             return Identity(sample_id, stated.is_reference or sample_id == reference.sample_id)
         was_asked_for = has_asked_for_reference and self._equipment.trigger.fetches_reference()
         return Identity(None, stated.is_reference or was_asked_for)
+
+    def _is_announced(self) -> bool:
+        plc, lines = self._equipment.plc, self._equipment.rig.lines
+        if plc and plc.plc_is_in_charge:
+            return plc.presentation() is not None
+        return lines.has("part_present") and lines.read("part_present")

@@ -62,7 +62,7 @@ QUANTITIES = {
 
 
 @dataclass(frozen=True)
-class Source:
+class BudgetRow:
     part: str
     quantity: str
     unit: str
@@ -72,7 +72,7 @@ class Source:
     contribution: float
 
     @classmethod
-    def of(cls, term: BudgetTerm, contribution: float) -> "Source":
+    def of(cls, term: BudgetTerm, contribution: float) -> "BudgetRow":
         part, _, name = term.name.rpartition(".")
         ending = next((each for each in UNITS if name.endswith(each)), "")
         (unit, factor), name = UNITS.get(ending, ("", 1.0)), name.removesuffix(ending)
@@ -91,7 +91,7 @@ class BudgetTable:
     """Of one measurand. A one-sided bias is no part of the combined u: U adds it in full."""
 
     def __init__(self, terms: Sequence[BudgetTerm], measurand: str, u95: float) -> None:
-        sources = [Source.of(term, getattr(term, measurand)) for term in terms]
+        sources = [BudgetRow.of(term, getattr(term, measurand)) for term in terms]
         sources.sort(key=lambda each: -each.contribution)
         self.u95 = u95
         self.bias = sum(s.contribution for s in sources if s.distribution == "one-sided")

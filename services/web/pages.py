@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from firmware_host.measurands import ALL_MEASURANDS, HEADLINES
+from firmware_host.measurands import HEADLINES, MEASURANDS
 from firmware_host.methods.table import METHODS
 from services.web import charts
 from services.web.causes import cause_of
@@ -73,7 +73,7 @@ def _environment(language: str) -> Environment:
         "language": language,
         "t": to_russian if language == "ru" else str,
         "charts": charts,
-        "measurands": ALL_MEASURANDS,
+        "measurands": MEASURANDS,
         "headlines": HEADLINES,
         "methods": METHODS,
     }

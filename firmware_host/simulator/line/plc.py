@@ -3,7 +3,7 @@
 import socket
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from firmware_host.simulator.bench import Bench
@@ -105,6 +105,9 @@ class VirtualPlc(Robot):
             label, depth = REFERENCE_ID, 1.0 if is_reference else self.next_depth
             if not is_reference:
                 label, self.next_depth = next(self._labels), 1.0
+                if self.next_coupling_db:
+                    scatter, self.next_coupling_db = 10 ** (self.next_coupling_db / 20), 0.0
+                    self.sample = replace(self.sample, coupling_scatter=scatter)
             yield MOVE_S
             if depth is not None:
                 bench.insert(self.sample, depth)

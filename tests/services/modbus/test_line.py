@@ -1,5 +1,6 @@
 """The whole station, run by a PLC over Modbus TCP."""
 
+import os
 import random
 from collections import Counter
 from dataclasses import replace
@@ -12,6 +13,8 @@ from tests.mbpoll import mbpoll, text, words
 from tests.support import GOOD_ROD, json_lines
 
 BAD_ROD = replace(GOOD_ROD, eps_real=14)
+# How long it is down, and whether it keeps its memory. The heartbeat may stand for 3 s.
+RESTARTS = [(0.3, True), (0.3, False), (5, True), (5, False), (0.01, False)]
 SORTED = {"pass", "fail", "marginal"}
 
 
@@ -35,7 +38,9 @@ def plc_for(stack):
 
 
 @pytest.mark.parametrize(
-    ("count", "lines"), [(200, {}), (20, {"seated_pin": None})], ids=["seat sensor", "none"]
+    ("count", "lines"),
+    [(int(os.environ.get("MODBUS_RODS", 44)), {}), (24, {"seated_pin": None})],
+    ids=["seat sensor", "none"],
 )
 def test_a_plc_that_restarts_in_mid_rod(modbus_line, plc_for, count, lines):
     line, chance = modbus_line(lines=lines), random.Random(17)
@@ -45,15 +50,14 @@ def test_a_plc_that_restarts_in_mid_rod(modbus_line, plc_for, count, lines):
 
     def restart_now_and_then():
         for number in range(2, count - 1, 4):
-            yield lambda n=number: len(plc.sortings) >= n and plc.is_presenting
-            yield chance.uniform(0, 0.3)
-            kind = chance.choice([(0.3, True), (0.3, False), (5, True), (5, False)])
+            yield lambda n=number: plc.label == f"R{n:06}"
+            yield chance.uniform(0, 0.15)
+            kind = RESTARTS[restarts.total() % 5]
             restarts[kind] += 1
             plc.restart(*kind)
 
     line.bench.scheduler.start(restart_now_and_then())
     line.run_until(lambda: len(plc.sortings) == count and line.state == "ready", 3000)
-    assert len(restarts) == 4 or count < 200
     labels = [f"R{number:06}" for number in range(1, count + 1)]
     assert [sorting.label for sorting in plc.sortings] == labels
     results = {result["sample_id"]: result for result in line.stored_results()}
@@ -68,7 +72,10 @@ def test_a_plc_that_restarts_in_mid_rod(modbus_line, plc_for, count, lines):
             assert sorting.eps_real == pytest.approx(result["eps_real"], rel=1e-6)
     verdicts = Counter(sorting.verdict for sorting in plc.sortings)
     print(verdicts, restarts, Counter(result["verdict"] for result in line.results))
-    assert 0 < verdicts[None] + verdicts["invalid"] <= restarts.total() - restarts[0.3, True]
+    unsorted = verdicts[None] + verdicts["invalid"]
+    assert restarts.total() / 2 <= unsorted <= restarts.total() - restarts[0.3, True]
+    # Some restarts were so quick that they broke into a measurement.
+    assert "INVALID" in [result["verdict"] for result in line.results]
     assert not {"plc", "suspect", "cavity"} & line.alarms.keys()
 
 

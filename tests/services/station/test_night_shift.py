@@ -1,5 +1,6 @@
 """Faults that creep in and stay: none may give a false verdict in silence, or stall unseen."""
 
+import select
 import shutil
 from dataclasses import replace
 from itertools import repeat
@@ -218,6 +219,7 @@ def test_a_scan_that_waited_unread_is_as_old_as_it_can_be(station):
     line = station(barcode={"timeout_s": 0.1})
     line.until_state("ready")
     line.bench.scan("OLD")
+    select.select([line.bench.barcode._slave], [], [], 1)
     line.clock.sleep(90)
     force_in(line)
     assert (line.results[0]["sample_id"], line.results[0]["verdict"]) == (None, "INVALID")
@@ -274,3 +276,18 @@ def test_a_size_that_was_not_measured_does_not_pass_its_limit(station):
     set_limits(line, "diameter_max_mm = 1.62")
     (result,) = line.feed(GOOD_ROD)
     assert (result["verdict"], "not measured" in result["reason"]) == ("MARGINAL", True)
+
+
+def test_a_rod_that_left_unmeasured_takes_its_id_with_it(station):
+    line = station(barcode={"timeout_s": 0.1})
+    line.until_state("ready")
+    line.command("pause")
+    line.bench.scan("GONE")
+    select.select([line.bench.barcode._slave], [], [], 1)
+    for is_present in (True, False, True):
+        line.bench.part_present = is_present
+        line.run_for(0.5)
+    line.bench.insert(GOOD_ROD)
+    line.command("resume")
+    line.until_state("done")
+    assert (line.results[0]["sample_id"], line.results[0]["verdict"]) == (None, "INVALID")
