@@ -57,12 +57,13 @@ class CableCheck:
         high_db = median_high(loss.db + loss.doubt_db for loss in losses)
         return Loss((low_db + high_db) / 2, (high_db - low_db) / 2)
 
-    def clears(self, rod: Sighting, empty_hz: float, mismatch: Mismatch) -> bool:
-        """Whether a witness speaks for the cables, and none against them or against the mode."""
+    def clears(self, rod: Sighting, like: Sighting, empty_hz: float, mismatch: Mismatch) -> bool:
+        """It couples as the `like` rod did, a witness is for the cables, and none is against."""
         witnesses = [self.coupling_loss(rod, empty_hz, mismatch), self._background_loss(rod)]
         heard, tolerance_db = [witness for witness in witnesses if witness], self._tolerance_db
-        is_doubted = any(witness.exceeds(tolerance_db) for witness in heard)
-        return any(witness.is_within(tolerance_db) for witness in heard) and not is_doubted
+        if any(loss.exceeds(tolerance_db) for loss in (*heard, _against(rod, like, mismatch))):
+            return False
+        return any(witness.is_within(tolerance_db) for witness in heard)
 
     def judge(self, rod: Sighting, empty_hz: float, mismatch: Mismatch) -> float:
         """Refuse a rod that was read through a loss. Else the `cable_u_db` of what may hide."""

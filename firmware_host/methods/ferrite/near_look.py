@@ -8,6 +8,7 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import median_low
 
+from firmware_host.methods.ferrite.cable_check import Sighting
 from firmware_host.resonance.search import Peak, find_peaks, newcomers
 from firmware_host.resonance.skirts import Loss, Skirt, Survey, nearest_skirts
 from firmware_host.resonance.source import Source
@@ -25,7 +26,7 @@ class LoneRod:
 
     survey: Survey
     peak: Peak
-    background: Loss | None
+    sighting: Sighting
 
 
 class NearLook:
@@ -54,7 +55,7 @@ class NearLook:
 
     def background(self, losses: list[Loss]) -> Loss | None:
         """Against the empty cavity's survey, from the skirts' losses since the proof."""
-        then = self.proof and self.proof.background
+        then = self.proof and self.proof.sighting.background
         if not (then and losses):
             return None
         worst = max(losses, key=lambda loss: abs(then.db + loss.db) + loss.doubt_db)

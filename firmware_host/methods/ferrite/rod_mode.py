@@ -78,7 +78,7 @@ class RodMode:
     def _find_nearby(self, evidence: Evidence) -> tuple[Resonance, float] | None:
         """None on any doubt. It refuses no rod: that takes the whole band."""
         apparatus, empty, source = self._apparatus, self.empty.require(), self._apparatus.rig.source
-        if (found := self._near.candidate()) is None:
+        if (proof := self._near.proof) is None or (found := self._near.candidate()) is None:
             return None
         (peak, skirts), empty_hz = found, empty.resonance.f_hz
         if source.level(self.empty.tracked_hz or empty_hz) > empty.peak_level / 10:
@@ -96,7 +96,9 @@ class RodMode:
         background = self._near.background(losses)
         rod = self._sighting(loaded.f_hz, loaded.q_loaded, loaded.insertion_loss_db, background)
         all_stand = all(loss.is_within(apparatus.cavity.coupling_tolerance_db) for loss in losses)
-        if not (all_stand and self._cables.clears(rod, empty_hz, apparatus.mismatch)):
+        if not (
+            all_stand and self._cables.clears(rod, proof.sighting, empty_hz, apparatus.mismatch)
+        ):
             return None
         evidence.traces |= own.traces
         evidence.resonances |= own.resonances
@@ -118,7 +120,7 @@ class RodMode:
         cable_u_db = self._cables.judge(rod, empty_hz, apparatus.mismatch)
         del evidence.traces["survey"]
         if is_alone:
-            self._near.proof = LoneRod(seen, peak, background)
+            self._near.proof = LoneRod(seen, peak, rod)
         return loaded, cable_u_db
 
     def sound_survey(self) -> SoundSurvey | None:
