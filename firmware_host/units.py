@@ -10,7 +10,7 @@ NUMBER = r"[+-]?(?:\d(?:[\d.,'’]| (?=\d))*|[.,]\d+)(?:[eEеЕ][+-]?\d+)?"
 WITH_UNIT = re.compile(rf"({NUMBER}) *(.*)")
 MAX_LENGTH = 80
 # No-break spaces and the typographic minus come in with text pasted from documents.
-PLAIN = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"}
+PLAIN = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\uff0e": "."}
 A_PER_CM_IN_OE = 10 / (4 * math.pi)
 
 
@@ -90,6 +90,8 @@ def unit_of_key(key: str) -> Unit | None:
 def unit_in(name: str, *measures: str) -> Unit | None:
     """The last word of a column's name that is a unit of one of these."""
     per = re.sub(r"[ ·*.](c?m|с?м)\^?(?:-1|⁻¹)", r"/\1", name.lower()).replace("_per_", "/")
+    # A program that makes words of a header splits pF into `p f`.
+    per = re.sub(r"\b([fpnumkg]) (f|w|a|v|t|hz|oe)\b", r"\1\2", per)
     words = re.findall(r"[^\W\d_]+(?:/[^\W\d_]+)*", re.sub(r" ?/ ?", "/", per))
     # A slash may also stand between a quantity and its unit, as in f/GHz.
     units = (unit_named(word) or unit_named(word.partition("/")[2]) for word in reversed(words))

@@ -24,6 +24,7 @@ BARE_UNIT = re.compile(r"(?i)\W*(deg\w*|rad\w*|град\w*|рад|°|lin\w*|a\.?
 FREQUENCY = re.compile(r"(?i)freq|stimulus|частот")
 SETTING = re.compile(r"(?i)\W*\w+[ _](units?|start|stop|span|format)\b[\s:=,;]+[^,;\t]+\W*$")
 NO_VALUE = re.compile(r"(?i)(\W|n/?a|err\w*+|over\w*+|нет|н/д)*+")
+SHEET_ERROR = re.compile(r"#(?:[A-ZА-Я/0]{3,7}[!?]|N/A|Н/Д|#{2,20}(?=[,;\t] ?[-\d]))")
 
 Line = tuple[int, str]
 
@@ -89,8 +90,15 @@ def _units(line: str, layout: _Layout) -> list[str]:
     return [word.strip() if _is_unit(word.strip()) else "" for word in behind]
 
 
+def _odd_cells(line: str, layout: _Layout) -> list[str]:
+    """Negative numbers in an accountant's form, (32.6) or 32.6-."""
+    cells = [cell.strip() for cell in split_cells(line, layout.separator)]
+    return [cell for cell in cells if re.fullmatch(r"\(\d+[.,]\d+\)|\d+[.,]\d+-", cell)]
+
+
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    bare = line.lstrip(' \t"')
+    return bare.startswith(COMMENT_MARKS) and not SHEET_ERROR.match(bare)
 
 
 def _layout(text: str, max_lines: int) -> _Layout:
@@ -111,7 +119,8 @@ def _layout(text: str, max_lines: int) -> _Layout:
             if len(places) > 1 and rank > most:
                 best, most = _Layout(separator, places), (count, len(places))
     if best is None:
-        raise BadInput("It holds no columns of numbers", "Check that it is the right file")
+        like = f": its lines are like {quoted(sample[len(sample) // 2])}" if sample else ""
+        raise BadInput(f"It holds no columns of numbers{like}", "Check that it is the right file")
     if best.places[-1] >= MAX_COLUMNS:
         raise BadInput(
             f"It has more than the limit of {MAX_COLUMNS} columns",
@@ -137,7 +146,7 @@ def _row(line: str, layout: _Layout) -> list[float] | None:
 def _is_broken_row(line: str, layout: _Layout) -> bool:
     """Not a title or a header: each cell is a number, a mistyped one, or a mark such as n/a."""
     cells = split_cells(line, layout.separator)
-    wanted = [cells[at].strip() for at in layout.places if at < len(cells)]
+    wanted = [SHEET_ERROR.sub("", cells[at]).strip() for at in layout.places if at < len(cells)]
     has_number = any(_number(cell) is not None for cell in wanted)
     return (
         has_number
@@ -163,6 +172,8 @@ def read_blocks(text: str, max_rows: int, note: Note, every_row: bool = False) -
                 raise _lacks_a_number(others[0])
             continue
         units = _units(line, layout)
+        if not blocks and (odd := _odd_cells(line, layout)):
+            raise BadInput(f"Line {number} has the number {quoted(odd[0])}", "Put its minus first")
         if others or not blocks:
             skipped |= _left_out(others, layout, bool(blocks), True, every_row)
             kept = [text for at, text in others[-PREAMBLE_LINES:] if at not in skipped]
@@ -209,7 +220,8 @@ def _left_out(
     is_inside = after_rows and before_rows
     for at, text in lines if every_row or is_inside else ():
         starts_as_row = layout.places[0] in numbers[at] and (after_rows or header)
-        if starts_as_row or _is_broken_row(text, layout):
+        is_among_rows = header and not after_rows and numbers[at].keys() & layout.places
+        if starts_as_row or is_among_rows or _is_broken_row(text, layout):
             raise _lacks_a_number((at, text))
     has_header = bool(header) and _header(dict(others)[header], layout) is not None
     starts_a_block = is_inside and (has_header or any(MARKER.match(text) for _, text in others))

@@ -118,8 +118,8 @@ def _with_parameters(found: list[ColumnMeaning], above: list[str]) -> list[Colum
         ):
             for order, at in enumerate(levels):
                 found[at] = replace(found[at], parameter=names[order * len(names) // len(levels)])
-    for before, at in pairwise(levels):
+    for other, at in [*pairwise(levels), *pairwise(levels[::-1])]:
         is_second = found[at].role in ("im", "deg", "rad", "angle") or not found[at].name
         if is_second and not found[at].parameter:
-            found[at] = replace(found[at], parameter=found[before].parameter)
+            found[at] = replace(found[at], parameter=found[other].parameter)
     return found

@@ -10,10 +10,11 @@ from firmware_host.errors import BadInput
 from firmware_host.files.columns import read_blocks, require_finite
 from firmware_host.files.text import Note
 from firmware_host.files.workbook import read_grid
-from firmware_host.units import UNITS, Unit, quoted, unit_in, unit_named, units_like
+from firmware_host.units import SMALL_UNITS, UNITS, Unit, quoted, unit_in, unit_named, units_like
 
 MAX_BYTES, MAX_ROWS = 1 << 20, 5000
 FACTOR = re.compile(r"10\^|10[²³⁴⁵⁶⁻]|[x×*·] ?1[0e]|(?<![\w.])1e[+-]?\d|\b10+ ?[^\W\d]")
+MAYBE_THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d?,\d{3}(?![\d.])")
 STATED_UNIT = re.compile(r"(?:[(\[]|, ?)([^()\[\],]+)[)\]]?\s*$")
 
 
@@ -41,7 +42,8 @@ class TableFile:
 
 
 def read_table_file(path: Path, quantities: tuple[Quantity, Quantity], note: Note) -> TableFile:
-    blocks = read_blocks(read_grid(path, MAX_BYTES, note), MAX_ROWS, note, every_row=True)
+    saved = read_grid(path, MAX_BYTES, note)
+    blocks = read_blocks(saved, MAX_ROWS, note, every_row=True)
     first = blocks[0]
     for block in blocks:
         if any(block.names) and block.names != first.names:
@@ -53,6 +55,7 @@ def read_table_file(path: Path, quantities: tuple[Quantity, Quantity], note: Not
     for quantity, place, column in zip(quantities, places, values.T, strict=True):
         stated = _stated_unit(first.names[place], first.preamble, quantity)
         unit, own = stated or quantity.unit, quantity.unit
+        _require_plain_commas(saved, column.tolist(), unit)
         columns.append([float(f"{value * unit.size / own.size:.15g}") for value in column.tolist()])
         text = f"column {place + 1} as {quantity.name}, "
         text += f"{column.min():g} to {column.max():g} {unit.symbol}"
@@ -61,6 +64,19 @@ def read_table_file(path: Path, quantities: tuple[Quantity, Quantity], note: Not
         ranges.append(text + " (no unit is given)" * (stated is None))
     rows = [list(row) for row in zip(*columns, strict=True)]
     return TableFile(rows, f"{len(rows)} rows: {'; '.join(ranges)}")
+
+
+def _require_plain_commas(saved: str, column: list[float], unit: Unit) -> None:
+    """In a small unit, 1,025 beside 514, or in a table that stays under 100, means 1025."""
+    if unit.symbol not in SMALL_UNITS or any(v != round(v) for v in column if v >= 100):
+        return
+    fractions = {value for value in column if value != round(value)}
+    for typed in MAYBE_THOUSANDS.findall(saved):
+        if float(typed.replace(",", ".")) in fractions:
+            raise BadInput(
+                f"The comma in {typed} {unit.symbol} may mark decimals or thousands",
+                f"Write {typed.replace(',', '.')} or {typed.replace(',', '')}, throughout",
+            )
 
 
 def _own_unit(name: str, quantity: Quantity) -> Unit | None:

@@ -17,7 +17,7 @@ REMEDY = "Save it as xlsx or as CSV"
 
 
 def read_grid(path: Path, max_bytes: int, note: Note) -> str:
-    """The text of a file of rows and columns. A workbook's lines are its first sheet's rows."""
+    """The text of a file of rows and columns. A workbook's lines are its first table's rows."""
     raw = read_bytes(path, max_bytes)
     if raw.startswith(OLD_EXCEL_MARK):
         raise BadInput(f"{path}: is an old xls workbook, or has a password", REMEDY)
@@ -25,7 +25,7 @@ def read_grid(path: Path, max_bytes: int, note: Note) -> str:
         return decoded(raw, path)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return plain_signs(_first_sheet(raw, max_bytes, note))
+            return plain_signs(_first_table(raw, max_bytes, note))
     except BadInput as error:
         raise error.about(path) from None
     except ImportError:
@@ -34,7 +34,7 @@ def read_grid(path: Path, max_bytes: int, note: Note) -> str:
         raise BadInput(f"{path}: is no xlsx workbook, or is damaged", REMEDY) from None
 
 
-def _first_sheet(raw: bytes, max_bytes: int, note: Note) -> str:
+def _first_table(raw: bytes, max_bytes: int, note: Note) -> str:
     from openpyxl import load_workbook
 
     parts = zipfile.ZipFile(io.BytesIO(raw)).infolist()
@@ -45,22 +45,25 @@ def _first_sheet(raw: bytes, max_bytes: int, note: Note) -> str:
         load_workbook(io.BytesIO(raw), read_only=True, data_only=only) for only in (True, False)
     )
     shown = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
-    for index, sheet in enumerate(shown):
-        lines, size = [], 0
-        for cells, typed in zip(_rows(sheet), _rows(formulas[sheet.title]), strict=True):
-            lines.append("\t".join(map(_text, cells, typed)).rstrip("\t"))
-            size += len(lines[-1])
-            if size > max_bytes or len(lines) > MAX_ROWS:
-                raise BadInput("Its sheet is past the limit of size or rows", "Save it as CSV")
-        if size:
-            if others := [each.title for each in shown[index + 1 :] if any(map(any, _head(each)))]:
-                note(f"sheet {sheet.title} is read; left out: {', '.join(others)}")
-            return "\n".join(lines)
-    return ""
+    sizes = {sheet.title: _filled_rows(sheet) for sheet in shown}
+    tables = [title for title, (_, wide) in sizes.items() if wide > 1] or list(sizes)
+    if others := [title for title, (used, _) in sizes.items() if used and title != tables[0]]:
+        note(f"sheet {tables[0]} is read; left out: {', '.join(others)}")
+    lines, size = [], 0
+    for cells, typed in zip(_rows(values[tables[0]]), _rows(formulas[tables[0]]), strict=True):
+        lines.append("\t".join(map(_text, cells, typed)).rstrip("\t"))
+        size += len(lines[-1])
+        if size > max_bytes or len(lines) > MAX_ROWS:
+            raise BadInput("Its sheet is past the limit of size or rows", "Save it as CSV")
+    return "\n".join(lines)
 
 
-def _head(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    yield from (sheet.iter_rows(max_row=50, max_col=MAX_COLUMNS, values_only=True))
+def _filled_rows(sheet: Any) -> tuple[int, int]:
+    """Of its first rows, how many are used, and how many have two cells or more."""
+    sheet.reset_dimensions()
+    rows = sheet.iter_rows(max_row=100, max_col=MAX_COLUMNS, values_only=True)
+    counts = [sum(cell is not None for cell in row) for row in rows]
+    return sum(count > 0 for count in counts), sum(count > 1 for count in counts)
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:

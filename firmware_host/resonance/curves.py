@@ -273,7 +273,9 @@ def _damped(normal: Array, damping: float) -> Array:
     return damped
 
 
-def least_squares(curve: Model, parameters: Array, u: Array, data: Array) -> Solution:
+def least_squares(
+    curve: Model, parameters: Array, u: Array, data: Array, enough: float = 1e-3
+) -> Solution:
     """Levenberg–Marquardt on the normal equations; scipy's costs several times more a call."""
 
     def linearise(at: Array) -> tuple[Array, Array, float]:
@@ -285,8 +287,8 @@ def least_squares(curve: Model, parameters: Array, u: Array, data: Array) -> Sol
     for _ in range(60):
         gradient = rows @ residual
         step = np.linalg.solve(_damped(rows @ rows.T, damping), gradient)
-        # Done when the step is a small part of one standard uncertainty.
-        if step @ gradient < 1e-3 * cost / len(residual) + 1e-24:
+        # Done when the step would lower χ² by less than `enough`.
+        if step @ gradient < enough * cost / len(residual) + 1e-24:
             break
         trial = linearise(moved := parameters + step)
         if trial[2] < cost:

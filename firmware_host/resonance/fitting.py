@@ -33,6 +33,10 @@ MIN_PEAK_CHI_SQUARED = 150.0
 MAX_RELATIVE_U_Q = 0.2
 # The height of a real peak, in typical steps from one point to the next.
 MIN_PEAK_STEPS = 15
+# In χ². A twin starts close to its valley's floor, and seldom wins.
+TWIN_ENOUGH = 0.05
+# A delay is negative only where a calibration has taken out more cable than there is.
+CAUSAL_LOG_ODDS = math.log(20)
 # A residual under this many times their RMS is no bad point.
 SUSPECT_RESIDUAL = 4.0
 
@@ -222,16 +226,27 @@ def solve_flat(curve: Curve, u: Array, data: Array) -> Solution:
         others = (least_squares(curve, start, u, data) for start in starts)
         flat = min([flat, *others], key=lambda solution: solution.variance)
     twin = curve.twin(flat.parameters, u[-1] - u[0]) if isinstance(curve, ComplexCurve) else None
-    return flat if twin is None else _between(flat, least_squares(curve, twin, u, data))
+    if twin is None:
+        return flat
+    return _between(flat, least_squares(curve, twin, u, data, TWIN_ENOUGH))
 
 
 def _between(one: Solution, other: Solution) -> Solution:
-    """The better of two valleys. Where noise leaves both likely, the width is their mean."""
+    """The likelier of two valleys. Where noise leaves both likely, the width is their mean."""
     best, rival = (other, one) if other.variance < one.variance else (one, other)
-    if not rival.variance < 2 * best.variance or best.correlation:
+    log_odds = len(best.residual) * (1 - rival.variance / (best.variance or 1e-300))
+    if not log_odds > -2 * CAUSAL_LOG_ODDS or best.correlation:
         return best
-    odds = math.exp(-len(best.residual) * (rival.variance / best.variance - 1))
-    share, gap = odds / (1 + odds), float(rival.parameters[1] - best.parameters[1])
+    # Cables only delay, so a wave that would arrive early is the less likely.
+    delays = [each.parameters[DELAY] * np.sign(each.parameters[1]) for each in (best, rival)]
+    best_is_early, rival_is_early = (
+        bool(each < -abs(delays[0] - delays[1]) / 4) for each in delays
+    )
+    log_odds += CAUSAL_LOG_ODDS * (best_is_early - rival_is_early)
+    if log_odds > 0:
+        best, rival = rival, best
+    share = 1 / (1 + math.exp(abs(log_odds)))
+    gap = abs(rival.parameters[1]) * np.sign(best.parameters[1]) - best.parameters[1]
     parameters = best.parameters.copy()
     parameters[1] += share * gap
     return replace(best, parameters=parameters, width_doubt=gap * math.sqrt(share * (1 - share)))

@@ -18,6 +18,7 @@ from services.config.traced_readings import Q_KEYS, Table, TraceLink
 MAX_LIST_BYTES = 16 << 20
 SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 TYPED = re.compile(r"""\A(\{|\Z)|^[ \t]*+[\w."' -]{1,80}=[^\n;\t]*+$""", re.MULTILINE)
+COMMENT = re.compile(r"^[ \t]*+(//|#).*", re.MULTILINE)
 MEASURED_KEYS = {"f_hz", "insertion_loss_db", *Q_KEYS}
 
 
@@ -71,7 +72,7 @@ def entry_of(table: Mapping[str, Any], common: Table, path: Path, row: int | Non
 
 def _tables(path: Path, note: Note) -> Iterator[tuple[int | None, Any]]:
     text, suffix = read_grid(path, MAX_LIST_BYTES, note), path.suffix.lower()
-    start = text[:100_000].lstrip()
+    start = COMMENT.sub("", text[:100_000]).lstrip()
     if re.match(r"\[\s*[{\]]", start):
         tables = parse_typed(text, path, is_json=True)
         if len(tables) > MAX_ROWS:
@@ -79,6 +80,8 @@ def _tables(path: Path, note: Note) -> Iterator[tuple[int | None, Any]]:
         yield from enumerate(tables, start=1)
     elif suffix in (".jsonl", ".ndjson") or re.match(r"\{.*\n\s*\{", start):
         for number, line in numbered_lines(text, 2 * MAX_ROWS):
+            if COMMENT.match(line):
+                continue
             try:
                 yield number, parse_typed(line, Entry(path, number).source, is_json=True)
             except BadInput as error:

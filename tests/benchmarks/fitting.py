@@ -1,9 +1,12 @@
-"""The fit's speed and error beside scikit-rf's, and the cost of a long trace file."""
+"""The fit's speed and error beside scikit-rf's, and the cost of long files."""
 
 import contextlib
 import io
+import os
+import subprocess
+import time
+import timeit
 import tracemalloc
-from functools import partial
 
 import numpy as np
 import skrf
@@ -11,11 +14,31 @@ import skrf
 from firmware_host.resonance import fit
 from services.cli.main import main as cavityqc
 from tests.benchmarks.marker import marker
-from tests.benchmarks.timing import best_s
 from tests.firmware_host.resonance.test_fit import F0, WIDTH, Q, trace
+from tests.support import CAVITYQC
 
-NOISE, LEAKAGE, DELAY_S, TRIALS = 0.01, 0.03j, 10e-9, 1000
-noisy = partial(trace, leakage=LEAKAGE, delay_s=DELAY_S, noise=NOISE)
+NOISE, DELAY_S, TRIALS, ROWS = 0.01, 10e-9, 1000, 1000
+COMMON = """method = "ferrite-1"
+cavity = { diameter_mm = 22.0, length_mm = 9.0, hole_diameter_mm = 1.7 }
+sample = { length_mm = 18.0, mu_perp = 1.15, mu_imag_max = 1e-4 }
+empty = { f_hz = 10431943811, q_unloaded = 6683.4 }
+"""
+# Points, bandwidths, the leakage as a share of the peak, and its phase. None is any phase.
+CASES = (
+    *((201, 6, 0.03, 90), (1601, 6, 0.03, 90)),
+    *((201, 4, 0.1, None), (201, 4, 0.1, 0), (201, 4, 0.1, 90), (201, 4, 0.1, 180)),
+)
+
+
+def leakage_of(case, seed):
+    *_, share, degrees = case
+    degrees = np.random.default_rng([seed, 1]).uniform(0, 360) if degrees is None else degrees
+    return share * np.exp(1j * np.radians(degrees))
+
+
+def noisy(case, seed=0):
+    points, span, *_ = case
+    return trace(points, span, 0, leakage_of(case, seed), DELAY_S, NOISE, seed)
 
 
 def scikit_rf(network):
@@ -26,15 +49,15 @@ def as_network(f_hz, s21):
     return skrf.Network(frequency=skrf.Frequency.from_f(f_hz, unit="Hz"), s=s21)
 
 
-def cramer_rao_q(points):
+def cramer_rao_q(case, leakage):
     """Relative, with f, Q, the delay, and a complex height and leakage all unknown."""
-    x = 2 * (trace(points)[0] - F0) / WIDTH
+    x = 2 * (trace(*case[:2])[0] - F0) / WIDTH
     pole = 1 / (1 + 1j * x)
     slopes = np.array(
         [
             -1j * x * pole**2,
             1j * pole**2,
-            1j * x * (pole + LEAKAGE),
+            1j * x * (pole + leakage),
             pole,
             1j * pole,
             x**0,
@@ -45,27 +68,30 @@ def cramer_rao_q(points):
     return np.sqrt(np.linalg.inv(information)[0, 0])
 
 
-def speed(points):
-    traces = [noisy(points, seed=seed) for seed in range(20)]
+def speed(case):
+    traces = [noisy(case, seed) for seed in range(20)]
     networks = [as_network(*one) for one in traces]
     # In turns, so that a slow spell of the machine falls on both.
     rounds = [
         (
-            best_s(lambda: [fit(*one) for one in traces], 5),
-            best_s(lambda: [scikit_rf(one) for one in networks], 1),
+            cpu_s(lambda: [fit(*one) for one in traces], 5),
+            cpu_s(lambda: [scikit_rf(one) for one in networks], 1),
         )
-        for _ in range(10)
+        for _ in range(5)
     ]
     ours_s, theirs_s = np.min(rounds, axis=0) / len(traces)
-    print(
-        f"{points} points: {ours_s * 1e3:.2f} ms, scikit-rf {theirs_s * 1e3:.1f} ms: "
-        f"{theirs_s / ours_s:.0f}x"
-    )
+    print(f"  {ours_s * 1e3:.2f} ms, scikit-rf {theirs_s * 1e3:.1f} ms: {theirs_s / ours_s:.1f}x")
 
 
-def error(trials):
-    traces, bound = [noisy(seed=seed) for seed in range(trials)], cramer_rao_q(201)
-    print(f"Cramér-Rao bound on Q at 40 dB, 201 points: {bound:.3%}")
+def cpu_s(work, repeats):
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
+
+
+def error(case, trials):
+    traces = [noisy(case, seed) for seed in range(trials)]
+    bounds = [cramer_rao_q(case, leakage_of(case, seed)) for seed in range(trials)]
+    bound = np.sqrt(np.mean(np.square(bounds)))
+    print(f"  Cramér-Rao bound on Q: {bound:.3%}")
     for name, q_of in {
         "fit": lambda *one: fit(*one).q_loaded,
         "scikit-rf": lambda *one: scikit_rf(as_network(*one)),
@@ -75,16 +101,34 @@ def error(trials):
         print(f"  {name}: RMS error {rms:.3%} in {trials} traces, {rms / bound:.2f}x the bound")
 
 
+def spreadsheet(folder, count):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"R{n},{rng.uniform(1.58, 1.6):.4f},{rng.uniform(9.05e9, 9.11e9):.0f},4810,16.8"
+        for n in range(count)
+    ]
+    keys = "sample_id,sample.diameter_mm,loaded.f_hz,loaded.q_loaded,loaded.insertion_loss_db"
+    (folder / "rods.csv").write_text("\n".join([keys, *rows]))
+    (folder / "common.toml").write_text(COMMON)
+    command = [CAVITYQC, "compute", "rods.csv", "--common", "common.toml"]
+    before = os.times()
+    done = subprocess.run(command, cwd=folder, capture_output=True, check=True)
+    after = os.times()
+    assert done.stdout.count(b"\n") == count + 1
+    used_s = sum(after[2:4]) - sum(before[2:4])
+    print(f"{count} ferrite rows: {after.elapsed - before.elapsed:.1f} s, {used_s:.1f} s of CPU")
+
+
 def long_file(folder, points):
-    f_hz, s21 = noisy(points)
+    f_hz, s21 = noisy((points, *CASES[0][1:]))
     path = folder / f"{points}.csv"
     np.savetxt(path, np.c_[f_hz, s21.real, s21.imag], delimiter=",", header="Hz,re,im", comments="")
 
     def read_and_fit():
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             assert cavityqc(["fit", str(path)]) == 0
 
-    elapsed_s = best_s(read_and_fit, 3)
+    elapsed_s = cpu_s(read_and_fit, 3)
     tracemalloc.start()
     read_and_fit()
     peak_mb = tracemalloc.get_traced_memory()[1] / 2**20
@@ -93,8 +137,13 @@ def long_file(folder, points):
 
 
 def run(folder, scale):
-    speed(201)
-    speed(1601)
-    error(round(TRIALS * scale))
+    for case in CASES:
+        points, span, share, degrees = case
+        phase = "any phase" if degrees is None else f"{degrees}°"
+        print(f"{points} points over {span} bandwidths, {share:.0%} of leakage at {phase}")
+        speed(case)
+        if points == 201:
+            error(case, round(TRIALS * scale))
     long_file(folder, 10_000)
     long_file(folder, 100_000)
+    spreadsheet(folder, round(ROWS * scale))

@@ -226,6 +226,11 @@ def test_what_cannot_be_read_is_named(fit, text, words):
         fit(text)
 
 
+def test_columns_may_stand_in_any_order(fit):
+    backwards = fit("Phase (deg),S21 (dB),f (Hz)\n" + rows(deg(S21), db(S21), F))
+    assert backwards == fit("f (Hz),S21 (dB),Phase (deg)\n" + rows(F, db(S21), deg(S21)))
+
+
 def test_columns_may_name_blocks_and_start_with_a_dash(fit):
     text = rows(F, db(S21)) + "second\n" + rows(F, deg(S21))
     assert_right(fit(text, columns="f,db,deg"))
@@ -253,8 +258,8 @@ def test_a_workbook_is_read_as_its_csv_would_be(tmp_path):
         *zip(F / 1e6, db(S21), strict=True),
     ):
         book.active.append(row)
-    book.create_sheet("Old").append([1, 2])
+    book.create_sheet("Read me", 0).append(["See the next sheet"])
     book.save(tmp_path / "trace.xlsx")
     found = cavityqc.fit(tmp_path / "trace.xlsx")
     assert_right(found)
-    assert found.notes == ("sheet Sheet is read; left out: Old",)
+    assert found.notes == ("sheet Sheet is read; left out: Read me",)

@@ -137,6 +137,7 @@ def field_table(tmp_path):
         "H (A/m)\tI (A)\n0\t0\n79577.5\t2",
         "Field [kA m^-1],Current\n0,0\n79.5775,2",
         "B, T;I, A\n0;0\n0,1;2",
+        "current (m a),field (k oe)\n0,0\n2000,1",
         "current_a field_mt\n0 0\n2 100",
         "I;H\nA;Э\n0;0\n2;1000",
         "№;I, A;T, °C;H/Oe\n1;0;20;0\n2;2;21;1000",
@@ -158,6 +159,9 @@ def test_a_tables_names_and_units_are_honoured(tmp_path, text, encoding):
     [
         ("I,H\nO.5,100\n1,200\n2,400", "Line 2 lacks a number"),
         ("0.5,1OO\n1,200\n2,400", "Line 1 lacks a number"),
+        ("I,H\n#DIV/0!,100\n1,200\n2,400", "Line 2 lacks a number"),
+        ("I,H\nabout 0.5,100\n1,200\n2,400", "Line 2 lacks a number"),
+        ("I;H (Oe)\n1;514\n2;1,025", "decimals or thousands"),
         ("I,H\n0.5,\n1,200\n2,400", "Line 2 lacks a number"),
         ("I,H\n0,0\n1,200\n2,n/a", "Line 4 lacks a number"),
         ("I,H\n0,0\n1,nan\n2,400", "Line 3 lacks a number"),
