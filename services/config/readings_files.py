@@ -11,15 +11,16 @@ from firmware_host.files.tables import TABLES
 from firmware_host.files.text import Note, numbered_lines
 from firmware_host.files.toml_json import MAX_BYTES, parse_typed, read_table, table_in
 from firmware_host.files.workbook import read_grid
+from firmware_host.methods.core.readings import Q_FORMS
 from firmware_host.units import quoted
 from services.config.readings_sheet import MAX_ROWS, sheet_rows
-from services.config.traced_readings import Q_KEYS, Table, TraceLink
+from services.config.traced_readings import Table, TraceLink
 
 MAX_LIST_BYTES = 16 << 20
 SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 TYPED = re.compile(r"""\A(\{|\Z)|^[ \t]*+[\w."' -]{1,80}=[^\n;\t]*+$""", re.MULTILINE)
 COMMENT = re.compile(r"^[ \t]*+(//|#).*", re.MULTILINE)
-MEASURED_KEYS = {"f_hz", "insertion_loss_db", *Q_KEYS}
+MEASURED_KEYS = {"f_hz", "insertion_loss_db", *Q_FORMS}
 
 
 @dataclass(frozen=True)

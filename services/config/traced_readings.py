@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field
 from firmware_host.errors import BadInput
 from firmware_host.files.text import Note, located
 from firmware_host.files.traces import Hints, read_saved
+from firmware_host.methods.core.readings import Q_FORMS, SINGLE_TRACE_Q_U_PERCENT
 from firmware_host.methods.core.transcript import f_and_q
 from firmware_host.resonance.doublet import fit_doublet
 from firmware_host.resonance.figures import SavedTrace, Side, figures_of
@@ -25,7 +26,6 @@ from firmware_host.units import thru_magnitude
 from services.config.validation import validate
 
 Table = dict[str, Any]
-Q_KEYS = ("q_loaded", "q_unloaded", "half_power_length_mm", "level_change_db")
 # As a station's recipe has it.
 EPS_WINDOW_PERCENT = 12.0
 LEAST_LOSS_DB = 0.5
@@ -141,7 +141,7 @@ class _Traced:
         for text in found.notes:
             self._note(text)
         reading = f_and_q(chosen.fit)
-        is_typed = bool({"insertion_loss_db", *Q_KEYS} & self._typed.keys())
+        is_typed = bool({"insertion_loss_db", *Q_FORMS} & self._typed.keys())
         if found.insertion_loss_db is not None and (is_typed or not found.port_couplings):
             return self._with_typed(reading | {"insertion_loss_db": found.insertion_loss_db})
         if found.q_unloaded and found.q_unloaded_u is not None:
@@ -170,7 +170,7 @@ class _Traced:
                 f"{self._link.trace}: its peak is as high as the thru, or higher",
                 "Give `thru`, the level that the cables pass without the cavity",
             )
-        return reading | self._typed
+        return reading | {"q_scatter_u_percent": SINGLE_TRACE_Q_U_PERCENT} | self._typed
 
     def _choose(self, peaks: list[Peak], expected: Expectation | None) -> float:
         """Never by height: the wanted mode is often not the tallest."""
@@ -209,7 +209,7 @@ class _Traced:
 
     def _eps_real(self, peak: Peak, expected: Expectation) -> float | None:
         """By its frequency alone, so that a peak that cannot be fitted counts too."""
-        kept = {k: v for k, v in self._typed.items() if k not in (*Q_KEYS, "insertion_loss_db")}
+        kept = {k: v for k, v in self._typed.items() if k not in (*Q_FORMS, "insertion_loss_db")}
         q = min(max(peak.f_hz / peak.width_hz, 10), 1e8)
         try:
             return expected.eps_real_of(kept | {"f_hz": peak.f_hz, "q_unloaded": q})

@@ -112,8 +112,8 @@ def _range_advice(key: str, given: Any, bound: float, field: FieldInfo | None) -
     """The bound is good advice only for a near miss. A far one is more likely in another unit."""
     unit = unit_of_key(key)
     value = given if isinstance(given, int | float) and abs(given) < 1e300 else None
-    if value is None or not bound or 0.5 < value / bound < 2:
-        return f", the nearest valid value is {bound:g}"
+    if value is None or not bound or (0.5 < value / bound < 2 and not key.endswith("_hz")):
+        return f", the nearest valid value is {bound:.15g}"
     ends = {
         name: getattr(limit, name)
         for limit in (field.metadata if field else ())
@@ -127,8 +127,5 @@ def _range_advice(key: str, given: Any, bound: float, field: FieldInfo | None) -
         return advice
     fitting = [each for each in units_like(unit) if low <= value * each.size / unit.size <= high]
     advice += f" {unit.symbol}"
-    if fitting:
-        advice += (
-            f'. If it is in another unit, write that too, as in "{value:.12g} {fitting[0].symbol}"'
-        )
-    return advice
+    ways = " or ".join(f'"{value:.12g} {each.symbol}"' for each in fitting[:3])
+    return f"{advice}. If it is in another unit, write that too, as in {ways}" if ways else advice

@@ -10,7 +10,6 @@ from tests.support import ROOT
 FOLDER = ROOT.parent / "shared/cases"
 LIST = FOLDER / "cases.jsonl"
 CASES = list(map(json.loads, LIST.read_text().splitlines())) if LIST.exists() else []
-CASES = [case for case in CASES if "H021" not in case["name"]]
 
 
 @pytest.mark.skipif(not CASES, reason="the cases use other people's files, which are not here")

@@ -180,6 +180,8 @@ def test_a_row_may_name_a_trace_of_any_kind(here, expected):
     lines = computed("lot/a.csv", text, "--json").lines
     for key in ("eps_real", "tan_delta"):
         assert [line[key] for line in lines] == pytest.approx([expected[0][key]] * 3, rel=1e-4)
+    for line in lines:
+        assert "loaded.q_scatter" in [term["name"] for term in line["budget"]]
 
 
 def test_compute_never_takes_a_peak_for_its_height(here, expected):
