@@ -17,6 +17,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, eigh
 from scipy.special import ive, kve
 
+from firmware_host.errors import BadInput
 from firmware_host.physics.hole_section import H_WAVES, HoleSection, Line, Outline, graded
 from firmware_host.physics.holed_mesh import Shape
 from firmware_host.physics.waves import Array, wavenumber_per_mm
@@ -27,7 +28,7 @@ ALONG_CAVITY, ALONG_HOLE = 5, 7
 # In hole radii. The field has died away long before.
 HOLE_DEPTH = 12.0
 # A larger step of ε′ is not trusted to be linear, and is taken again.
-LINEAR_STEP = 0.05
+LINEAR_STEP, MAX_STEPS = 0.05, 8
 
 
 @dataclass(frozen=True)
@@ -207,9 +208,14 @@ def correction(
     )
     centred = HoleSection(Outline(2 * outline.equal_area_radius), 0)
     wanted, centred_slope = _susceptance(centred, eps, cavity)
-    true_eps, step = eps, math.inf
-    while abs(step) > LINEAR_STEP * true_eps:
+    true_eps = eps
+    for _ in range(MAX_STEPS):
         found, slope = _susceptance(section, true_eps, cavity)
-        step = (wanted - found) / slope
+        step = max((wanted - found) / slope, -true_eps / 2)
         true_eps += step
-    return Correction(true_eps / eps, eps * centred_slope / (true_eps * slope))
+        if abs(step) < LINEAR_STEP * true_eps:
+            return Correction(true_eps / eps, eps * centred_slope / (true_eps * slope))
+    raise BadInput(
+        "No rod of this shape gives this frequency where it lies",
+        "Check the frequencies, the rod's size and hole_diameter_mm",
+    )

@@ -32,6 +32,8 @@ from firmware_host.physics.waves import Mode
 MIN_CLEARANCE_MM, MIN_OVERHANG_MM = 0.002, 0.1
 # Of the correction for shape and place: against full 3-D solutions it has erred by 2 % of itself.
 SOLVER_ERROR_SHARE = 0.02
+# The largest correction that has been held against another solver.
+CHECKED_CORRECTION = 0.1
 LEAST_REPEATABILITY = 5e-4
 Bias = Annotated[float, Field(ge=0, le=MAX_BIAS_A_PER_CM)]
 
@@ -237,7 +239,10 @@ class RodReadings(Readings):
         # The standard allows (10 + 0.06/ε″) %.
         eps_imag_limit = 0.1 * abs(eps_imag) + 6e-4
         too_wide = f"U(ε″) exceeds the standard's {eps_imag_limit:.2g}"
+        moved = max((abs(1 - t.value) for t in budget.terms if t.name == "seating"), default=0)
+        unchecked = f"the rod's shape and place change ε′ by {moved:.0%}: take narrower holes"
         return [
+            *[unchecked] * bool(moved > CHECKED_CORRECTION),
             *[unknown] * self._seating_is_unknown(),
             *range_flags("the frequency", self.loaded.f_hz / 1e9, 8, 12, " GHz"),
             *range_flags("ε′", budget.eps_real, 5, 18),

@@ -57,6 +57,17 @@ def test_a_rod_that_stays_at_the_wall_has_other_sensitivities(key):
     assert own.eps_real / own.u == pytest.approx(slope, rel=0.05)
 
 
+def test_a_bar_that_touches_the_rims_of_a_flat_cavity_is_solved_and_flagged():
+    evaluation = evaluate(
+        "square-centred-1-1",
+        cavity={"length_mm": 2.2, "hole_diameter_mm": 3.03, "seating": "wall"},
+        sample={"side_mm": 1.815, "second_side_mm": 2.42, "length_mm": 2.41, "offset_mm": None},
+        empty={"f_hz": 10.46e9},
+        loaded={"f_hz": 9.3e9, "q_unloaded": 1000},
+    )
+    assert "take narrower holes" in "".join(evaluation.flags)
+
+
 def test_a_measured_scatter_does_not_count_the_place_twice():
     plain = unplaced("round-wall-1-15", seating="free")
     scatter = 100 * term(plain, "seating").eps_real / plain.budget.eps_real
