@@ -87,7 +87,6 @@ def measure(folder, method, samples, label, **sections):
         mock.patch.object(readings, "propagate", spy),
     ):
         bench = line.bench
-        bench.cavity.build_as(line.setup.config.cavity)
         robot = Robot(bench, bench.cavity.samples(line.equipment.recipe.name, bench.sample_rng))
         line.station.filing.listeners.append(try_draws)
         line.run_until(lambda: len(line.results) >= samples, math.inf)

@@ -5,6 +5,7 @@ from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.empty_cavity import EmptyCavity, EmptyReading, Found
 from firmware_host.methods.core.piston import Piston
 from firmware_host.methods.core.procedure import Method, Sizes
+from firmware_host.methods.core.readings import SINGLE_TRACE_Q_U_PERCENT
 from firmware_host.methods.core.standard import GOST_27496_2
 from firmware_host.methods.core.transcript import (
     reading_of,
@@ -82,10 +83,11 @@ class ReentrantProcedure:
         summarise_empty(evidence.summary, opened.resonance, empty.f_hz, cavity)
         evidence.summary.shift_mm = gap_mm - empty_gap_mm
         gap_u = {"gap_u_mm": piston.length_u_mm(piston.axis.u_mm)}
+        once = {"gap_mm": gap_mm, "q_scatter_u_percent": SINGLE_TRACE_Q_U_PERCENT}
         table = surroundings_of(apparatus) | {
             "cavity": cavity.model_copy(update={"total_capacitance_pf": total_pf}),
             "empty": reading_of(empty) | {"gap_mm": empty_gap_mm} | gap_u,
-            "loaded": reading_of(loaded, apparatus.cable_u_db) | {"gap_mm": gap_mm} | gap_u,
+            "loaded": reading_of(loaded, apparatus.cable_u_db) | once | gap_u,
         }
         return ReentrantReadings(method=METHOD.name, sample=sample, **table)
 

@@ -33,7 +33,7 @@ MIN_CLEARANCE_MM, MIN_OVERHANG_MM = 0.002, 0.1
 # Of the correction for shape and place: against full 3-D solutions it has erred by 2 % of itself.
 SOLVER_ERROR_SHARE = 0.02
 # The largest correction that has been held against another solver.
-CHECKED_CORRECTION = 0.1
+CHECKED_CORRECTION = 0.05
 LEAST_REPEATABILITY = 5e-4
 Bias = Annotated[float, Field(ge=0, le=MAX_BIAS_A_PER_CM)]
 

@@ -61,7 +61,7 @@ class RodReader:
         if self._rig.magnet:
             self._rig.magnet.hold(rod.bias_a_per_cm or 0)
         size = self._size(rod, typed)
-        sample = rod.model_dump() | size | dict(typed)
+        sample = dict(rod) | size | dict(typed)
         summary.diameter_mm, summary.side_mm = sample["diameter_mm"], sample["side_mm"]
         evidence.flags += _size_flags(rod.size_key, sample)
 

@@ -9,6 +9,7 @@ from typing import Any
 from firmware_host.errors import BadInput
 from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.procedure import Method, Sizes
+from firmware_host.methods.core.readings import SINGLE_TRACE_Q_U_PERCENT
 from firmware_host.methods.core.transcript import (
     reading_of,
     summarise_empty,
@@ -213,6 +214,7 @@ class DielectricProcedure:
         reading = reading_of(loaded, self.apparatus.cable_u_db)
         if self.empty and self.apparatus.cavity.q_from == "level":
             reading = self._by_level(reading, loaded, self.empty.require().resonance)
+        reading["q_scatter_u_percent"] = SINGLE_TRACE_Q_U_PERCENT
         if tuning and fixture:
             evidence.summary.shift_mm = fixture.length_mm - tuning.piston.length_mm
             reading |= tuning.shift_keys(sample, tuning.piston.length_mm)

@@ -59,7 +59,6 @@ def test_a_hole_that_has_taken_up_the_seating_is_not_corrected_again(station):
 
 def test_the_study_guides_ten_seatings_and_stores_their_scatter(station, capsys):
     line = with_reference(station, seating="free")
-    line.bench.cavity.build_as({"seating": "free"})
     rods = [replace(REFERENCE_ROD, place=place) for place in np.linspace(0.05, 0.95, 10)]
     finding, asked = study(line, rods)
     assert asked[-1] == "Take REF-GARNET-1 right out, and seat it again (10 of 10)"

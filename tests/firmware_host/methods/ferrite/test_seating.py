@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from firmware_host.errors import BadInput
+from firmware_host.resonance.meter import Evidence
 from firmware_host.simulator.fixtures.rods import VirtualRod
 from tests.firmware_host.methods.test_vectors import CASES, evaluate
 from tests.support import GOOD_ROD
@@ -62,8 +63,8 @@ def test_a_bar_that_touches_the_rims_of_a_flat_cavity_is_solved_and_flagged():
         "square-centred-1-1",
         cavity={"length_mm": 2.2, "hole_diameter_mm": 3.03, "seating": "wall"},
         sample={"side_mm": 1.815, "second_side_mm": 2.42, "length_mm": 2.41, "offset_mm": None},
-        empty={"f_hz": 10.46e9},
-        loaded={"f_hz": 9.3e9, "q_unloaded": 1000},
+        empty={"f_hz": 10.5e9},
+        loaded={"f_hz": 9.9e9, "q_unloaded": 1000},
     )
     assert "take narrower holes" in "".join(evaluation.flags)
 
@@ -101,7 +102,6 @@ def test_a_station_reads_rods_true_where_they_lie(
     station, method, recipe, rod, seating, most_percent
 ):
     line = station(method=method, cavity={"seating": seating}, station={"recipe": recipe})
-    line.bench.cavity.build_as({"seating": seating})
     for result in line.feed(replace(rod, place=0.05), replace(rod, place=0.95)):
         assert result["eps_real"] == pytest.approx(rod.eps_real, rel=0.003)
         assert result["eps_real_u95"] < rod.eps_real * most_percent / 100
@@ -110,3 +110,15 @@ def test_a_station_reads_rods_true_where_they_lie(
 def test_a_station_that_states_no_seating_reads_high_within_its_interval(station):
     (result,) = station(cavity={"seating": None}).feed(replace(GOOD_ROD, place=1))
     assert 0.014 * 15 < result["eps_real"] - 15 < result["eps_real_u95"]
+
+
+@pytest.mark.parametrize("typed", [1.59, [1.588, 1.592, 1.59]], ids=["one", "points"])
+def test_a_typed_size_takes_the_gauges_place(station, typed):
+    line = station(station={"trigger": "command"})
+    line.until_state("ready")
+    line.bench.insert(GOOD_ROD)
+    sizes = line.equipment.recipe.checked_sizes({"diameter_mm": typed})
+    readings = line.equipment.procedure.measure(line.equipment.recipe.sample, sizes, Evidence())
+    budget = readings.evaluate().budget
+    assert budget.eps_real == pytest.approx(15, rel=0.002)
+    assert ("sample.diameter_mm.points" in [t.name for t in budget.terms]) == (typed != 1.59)
