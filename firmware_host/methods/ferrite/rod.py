@@ -214,7 +214,9 @@ class RodReadings(Readings):
         def as_it_lies(values: Values) -> tuple[float, float]:
             return lie.applied(values, *model(values))
 
-        return rod.with_points(self.budget(as_it_lies, inputs), as_it_lies, values_of(inputs))
+        with rod_cavity.solving_near(shape, seen.f_hz, mu_real, self.air_permittivity):
+            budget = self.budget(as_it_lies, inputs)
+        return rod.with_points(budget, as_it_lies, values_of(inputs))
 
     def _seating_is_unknown(self) -> bool:
         is_stated = self.cavity.seating or self.sample.offset_mm is not None
