@@ -1,0 +1,1 @@
+"""Tools for whoever maintains the project. None is installed."""

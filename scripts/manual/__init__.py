@@ -1,0 +1,1 @@
+"""Writes the parts of the manual that follow from the code and the examples."""
