@@ -32,7 +32,7 @@ from firmware_host.physics.waves import J0_FIRST_ZERO, Mode, frequency_hz, waven
 MAX_SHARE_OF_HOLE_CUTOFF = 0.9
 EVERY_ELEMENT = np.ones_like(IN_ROD)
 # A field counts as corrected once a step changes it by this share of the first step.
-SETTLED, MAX_CORRECTIONS = 0.02, 6
+SETTLED, MAX_CORRECTIONS = 0.002, 6
 
 
 @dataclass(frozen=True, eq=False)

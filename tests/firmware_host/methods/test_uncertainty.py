@@ -182,7 +182,7 @@ def test_stored_readings_keep_their_distributions(name):
         ({"max": 0.01}, "like { within = 0.005 }"),
         ({"within": True}, "like { within = 0.005 }"),
         ({"within": -1}, "out of range"),
-        ({"within": "thin"}, "valid number"),
+        ({"within": "thin"}, "not a number"),
         ({"within": math.nan}, "thickness_u_mm"),
     ],
 )
