@@ -22,13 +22,13 @@ def csv_lines(results: Iterable[Result], is_russian: bool) -> Iterator[str]:
 
     yield "\ufeff" * is_russian + line(columns)
     for row in map(Result.wire, results):
-        yield line(_cell(row[name], ".,"[is_russian]) for name in columns)
+        yield line(spreadsheet_cell(row[name], ".,"[is_russian]) for name in columns)
 
 
-def _cell(value: Any, decimal_mark: str) -> Any:
+def spreadsheet_cell(value: Any, decimal_mark: str) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return repr(value).replace(".", decimal_mark)
+        return repr(float(value)).replace(".", decimal_mark)
     # A spreadsheet would run such text as a formula.
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
