@@ -100,7 +100,7 @@ class GeneratorBench:
     def level(self, f_hz: float) -> float:
         self._begin()
         reading = self._read(f_hz, 0.0)
-        self._link.check_errors()
+        self._check()
         return reading
 
     def flanks(self, low_hz: float, high_hz: float) -> Flanks:
@@ -112,7 +112,7 @@ class GeneratorBench:
         balance = self._read(middle_hz, -self.step_db if pin is None else 0.0)
         self._switch_attenuator(False)
         high, high_s = self._read(high_hz, 0.0), self._clock.monotonic_s()
-        self._link.check_errors()
+        self._check()
         return Flanks(low, peak, balance, high, high_s - low_s)
 
     def reflections(self, start_hz: float, stop_hz: float, points: int) -> None:
@@ -140,7 +140,7 @@ class GeneratorBench:
             if reading < 100 * noise or reading <= 0:
                 break
             law.append((reading, level_db))
-        self._link.check_errors()
+        self._check()
         if len(law) < MIN_LAW_ROWS:
             raise Fault(
                 Code.CALIBRATION,
@@ -163,12 +163,18 @@ class GeneratorBench:
             self._read(f, level_db, f"point {done + 1} of {points}") for done, f in enumerate(f_hz)
         ]
         self._pulse("")
-        self._link.check_errors()
+        self._check()
         return Trace(f_hz, np.sqrt(_linear_power(readings, law) / 10 ** (level_db / 10)))
 
     def _begin(self) -> None:
         self.connect()
         self._switch_attenuator(False)
+
+    def _check(self) -> None:
+        """After a preset or a power cut it takes every command, with its output off."""
+        self._link.check_errors()
+        if self._link.query(f"{self._output}?").lstrip("+").upper() not in ("1", "ON"):
+            raise self._link.failure("has its output off", "Leave its front panel alone")
 
     def _switch_attenuator(self, is_in: bool) -> None:
         if self._settings.attenuator_pin is not None:

@@ -41,6 +41,7 @@ class VirtualGenerator(ScpiInstrument):
             "SOUR:POW": self._set_level,
             "SOUR:POW?": lambda a: choice(a, "MIN") and MIN_DBM,
             "OUTP:STAT": lambda a: setattr(self, "_is_on", switch(a)),
+            "OUTP:STAT?": lambda _: str(int(self._is_on)),
         }
         # SCPI lets these nodes be left out, so the long forms are the same commands.
         self.commands |= {

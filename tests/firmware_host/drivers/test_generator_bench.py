@@ -76,3 +76,12 @@ def test_a_dead_generator_does_not_hide_a_dead_detector(rig):
     bench, station = rig()
     bench.analyzer.plugged = bench._on_scpi["detector"].plugged = False
     assert {fault.code for fault in station.dead_devices()} == {"generator", "detector"}
+
+
+def test_a_preset_is_the_generators_fault_and_the_next_reading_is_right(rig):
+    bench, station = rig()
+    before = station.source.level(9e9)
+    bench.analyzer.preset()
+    with pytest.raises(Fault, match="output off"):
+        station.source.level(9e9)
+    assert station.source.level(9e9) == pytest.approx(before, rel=0.01)
