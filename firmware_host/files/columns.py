@@ -143,6 +143,10 @@ def _row(line: str, layout: _Layout) -> list[float] | None:
     return None
 
 
+def _is_all_numbers(line: str, layout: _Layout) -> bool:
+    return len(_numbers(line, layout.separator)) == len(split_cells(line, layout.separator)) > 1
+
+
 def _is_broken_row(line: str, layout: _Layout) -> bool:
     """Not a title or a header: each cell is a number, a mistyped one, or a mark such as n/a."""
     cells = split_cells(line, layout.separator)
@@ -169,14 +173,22 @@ def read_blocks(text: str, max_rows: int, note: Note, every_row: bool = False) -
             others.append((number, line))
             other_lines += 1
             if other_lines > MAX_OTHER_LINES:
-                raise _lacks_a_number(others[0])
+                cause = f"More than {MAX_OTHER_LINES} of its lines are no rows like the others"
+                raise BadInput(cause, f"Check it from line {others[0][0]} on")
             continue
         units = _units(line, layout)
         if not blocks and (odd := _odd_cells(line, layout)):
             raise BadInput(f"Line {number} has the number {quoted(odd[0])}", "Put its minus first")
         if others or not blocks:
             skipped |= _left_out(others, layout, bool(blocks), True, every_row)
-            kept = [text for at, text in others[-PREAMBLE_LINES:] if at not in skipped]
+            kept = [
+                text
+                for at, text in others[-PREAMBLE_LINES:]
+                if not (
+                    at in skipped
+                    and (NO_VALUE.fullmatch(text[:200]) or _numbers(text, layout.separator))
+                )
+            ]
             blocks.append(_Block(kept, units))
             others = []
         if units != blocks[-1].units:
@@ -215,8 +227,8 @@ def _left_out(
     words = (at for at, text in others if not (numbers[at] or NO_VALUE.fullmatch(text[:200])))
     header = max(words, default=0)
     if not after_rows:
-        # Whatever stands above a header is a title.
-        lines = [(at, text) for at, text in lines if at > header]
+        # Whatever stands above a header is a title, unless it is a row of another width.
+        lines = [(at, text) for at, text in lines if at > header or _is_all_numbers(text, layout)]
     is_inside = after_rows and before_rows
     for at, text in lines if every_row or is_inside else ():
         starts_as_row = layout.places[0] in numbers[at] and (after_rows or header)

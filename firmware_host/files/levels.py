@@ -56,6 +56,8 @@ def _candidates(roles: Roles, columns: Sequence[Array]) -> tuple[list[Roles], bo
         levels = ["loss" if middle > 0 else "db"]
     elif roles[0] in ("mag", "power") and middle < 0:
         levels = ["db"]
+    elif roles[0] == "db" and low > 0:
+        levels = ["db", "loss"]
     elif roles[0] in WORDS:
         levels = [roles[0]]
     elif is_signed or middle < 0:
@@ -81,11 +83,23 @@ def _candidates(roles: Roles, columns: Sequence[Array]) -> tuple[list[Roles], bo
     return found, is_sure
 
 
+def _is_dip(f_hz: Array, values: Array) -> bool:
+    """A loss read as a level falls like one, but does not level off to both sides."""
+    level = np.abs(values[np.argsort(f_hz)])
+    is_level = min(level[0], level[-1]) > 0.7 * np.quantile(level, 0.95)
+    return bool(is_level) and math.isfinite(shape_misfit(f_hz, values, "notch")[0])
+
+
 def settled(roles: Roles, columns: Sequence[Array], f_hz: Array, kind: Kind) -> Roles:
     """The roles, with those that are only `?`, `level`, `volts` or `angle` made definite."""
     if roles == ("re", "im"):
         return roles
     candidates, is_sure = _candidates(roles, columns)
+    as_db = next((each for each in candidates if each[0] == "db"), None)
+    may_be_loss = kind == "transmission" and any(each[0] == "loss" for each in candidates)
+    # A dip behind an amplifier, turned over, is a perfect peak with another Q.
+    if may_be_loss and as_db and _is_dip(f_hz, wave(as_db, columns)):
+        return as_db
     usual = candidates[0]
     if len(candidates) == 1:
         return usual

@@ -72,7 +72,7 @@ def read_trace_columns(
                 break
     parts = [f"column {f_at + 1} as {unit.symbol}"]
     for at, role in zip(places, roles, strict=True):
-        by_values = " (by its values)" * (found[at].role not in WORDS)
+        by_values = " (by its values)" * (found[at].role != role)
         parts.append(f"{at + 1} as {WORDS[role]}{by_values}")
     is_absolute = bool(found[places[0]].unit) or found[places[0]].role == "volts"
     return Scattering(f_hz, parameters, table.lines, ", ".join(parts), is_absolute=is_absolute)

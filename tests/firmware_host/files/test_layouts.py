@@ -128,8 +128,21 @@ def test_without_a_header_the_shape_tells(fit, columns, gain):
     assert_right(fit(rows(F, *columns(gain * S21))), gain * HEIGHT)
 
 
-def test_a_loss_with_no_header(fit):
-    assert_right(fit(rows(F, -db(S21))))
+@pytest.mark.parametrize("header", ["", "f (Hz),S21 (dB)\n"])
+def test_a_loss_that_is_not_called_one_is_told_from_an_amplified_dip(fit, header):
+    assert_right(fit(header + rows(F, -db(S21))))
+    with pytest.raises(BadInput, match="is a dip"):
+        fit(header + rows(F, 20 + db(1 - 0.7 * POLE + HISS)))
+
+
+def test_a_block_of_another_width_is_not_dropped_unsaid(fit):
+    text = (
+        "f,S11 (dB)\n"
+        + rows(F[:99], db(S11[:99]))
+        + "f,S21 (dB),Phase\n"
+        + rows(F, db(S21), deg(S21))
+    )
+    assert "lines 2, 3, 4, 5, 6 and 94 more" in fit(text).notes[0]
 
 
 def test_what_noise_hides_is_not_guessed(fit):
@@ -176,6 +189,7 @@ def spaced(*columns):
         ("a.csv", "f,S21 (dB)\n0,-inf\n" + rows(F, db(S21))),
         ("a.csv", rows(np.arange(1, 202), F, db(S21))),
         ("a.txt", "# Frequency [kHz] Power [W]\n" + spaced(F / 1e3, abs(S21) ** 2 / 1e3)),
+        ("a.csv", "Trace 1: S11\n" + rows(F, db(S11)) + "Trace 2: S21\n" + rows(F, db(S21))),
         ("a.txt", "# GHz dB\n" + spaced(F / 1e9, db(S21))),
         ("a.txt", "# low power\n" + spaced(F, abs(S21))),
         (
