@@ -21,7 +21,8 @@ ROLES = {
     "db": r"db|дб|(?<![a-z])log|mlog",
     "re": r"(?<![a-z])re(al)?(?![a-z])|^\W*re_?s\d|^\W*i\b|действ|веществ",
     "im": r"(?<![a-z])im(ag\w*)?(?![a-z])|^\W*im_?s\d|^\W*q\b|мним",
-    "power": r"power|pwr|^\W*p[\s,(\[/]|мощн|watt|(\^|\*\*) ?2|²|(?<![a-zа-я])([mµμun]?w|(м|мк|н)?вт)\W*$",
+    "power": r"power|pwr|^\W*p[\s,(\[/]|мощн|watt|"
+    r"(\^|\*\*) ?2|²|(?<![a-zа-я])([mµμun]?w|(м|мк|н)?вт)\W*$",
     "volts": r"detect|детект|volt|напряж|^\W*u\b",
     "mag": r"lin|лин",
     "level": r"mag|\bmg\b|abs|ampl|\||модул|амплит|уров",

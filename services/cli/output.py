@@ -14,7 +14,6 @@ DONE, FAILED, BAD_INPUT = 0, 1, 2
 COLOURS = {"PASS": 32, "ok": 32, "FAIL": 31, "failed": 31, "MARGINAL": 33, "INVALID": 35}
 # syslog's priorities, which journald reads from the start of a line.
 PRIORITIES = {logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def plain(text: object) -> str:
@@ -48,15 +47,6 @@ def progress() -> Iterator[Any]:
         yield show
     finally:
         show("")
-
-
-def spreadsheet_cell(value: Any, decimal_mark: str) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return repr(float(value)).replace(".", decimal_mark)
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
 def values_text(estimates: Estimates) -> str:

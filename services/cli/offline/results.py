@@ -5,9 +5,10 @@ import sys
 from typing import Any
 
 from firmware_host.measurands import EPS_IMAG, HEADLINES, estimates_in
-from services.cli.output import budget_lines, plain, say, spreadsheet_cell, values_text
+from services.cli.output import budget_lines, plain, say, values_text
 from services.config.readings_files import Entry
 from services.quality.computing import Computed
+from services.web.csv_table import spreadsheet_cell
 
 COLUMNS = (
     *("sample_id", "lot", "method"),
