@@ -10,7 +10,13 @@ demo: .venv/.installed
 		|| echo "No broker could be installed; the demo goes on without one."
 	@$(BIN)/cavityqc demo --state-dir .demo --rods 60 --web 0 $(ARGS)
 
-test: .venv/.dev tests/peers/node_modules/.installed
+test:
+	@echo "Whatever is missing of these is installed first:"
+	@echo "  into .venv, by pip: cavityqc, and the tools under [dev] in pyproject.toml"
+	@echo "  into tests/peers, by npm: the packages of its package.json"
+	@echo "  into the system, by sudo apt-get: python3-venv nodejs npm mosquitto git systemd mbpoll"
+	@echo "    poppler-utils chromium chromium-driver fonts-dejavu-core"
+	@$(MAKE) --no-print-directory --silent .venv/.dev tests/peers/node_modules/.installed
 	@scripts/need mosquitto mosquitto
 	@scripts/need git git
 	@scripts/need systemd-analyze systemd

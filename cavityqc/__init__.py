@@ -1,4 +1,4 @@
-"""cavityqc for notebooks and scripts. docs/python.md has examples.
+"""cavityqc for notebooks and scripts. `cavityqc help python` has examples.
 
 Whatever cannot be used raises `BadInput`, a ValueError that names the cause and a remedy.
 """

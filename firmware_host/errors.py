@@ -45,6 +45,7 @@ class Code(StrEnum):
     INVALID_RUN = "invalid-run"
     CHART_EPS_REAL = "chart-eps-real"
     CHART_TAN_DELTA = "chart-tan-delta"
+    BACKUP = "backup"
     CLOCK = "clock"
     CONFIG_CHANGED = "config-changed"
     UNDER_VOLTAGE = "under-voltage"

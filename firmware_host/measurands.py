@@ -38,7 +38,6 @@ SIZES = tuple(
 HEADLINES = (EPS_REAL, TAN_DELTA)
 """Those that every result has. They are printed first, and have statistics and charts."""
 MEASURANDS = (*HEADLINES, EPS_IMAG, *SIZES)
-ALL_MEASURANDS = MEASURANDS
 
 Estimates = Mapping[Measurand, Estimate]
 

@@ -5,6 +5,8 @@ from pathlib import Path
 DEFAULT_CONFIG = Path("/etc/cavityqc/station.toml")
 DEFAULT_STATE_DIR = Path("/var/lib/cavityqc")
 EXAMPLES = Path(__file__).parent / "examples"
+MANUAL = Path(__file__).parent / "manual"
+INSTALLER = Path(__file__).parent / "installer"
 CALIBRATION_FILE = "calibration.json"
 
 

@@ -6,7 +6,7 @@ import shlex
 import pytest
 from typer.main import get_command
 
-from services.cli.main import app
+from services.cli.application import application
 from services.config.setup import load_setup
 from tests.support import ROOT, cavityqc
 
@@ -34,7 +34,7 @@ def test_both_languages_hold_the_same_commands_answers_and_links():
 )
 def test_a_command_and_its_flags_exist(line):
     _, name, *arguments = shlex.split(line)
-    with get_command(app).commands[name].make_context(name, arguments) as parsed:
+    with get_command(application()).commands[name].make_context(name, arguments) as parsed:
         assert parsed.args == []
 
 

@@ -12,7 +12,7 @@ from firmware_host.methods.table import METHODS
 from firmware_host.schema import leaf_types
 from firmware_host.simulator.path import Ports
 from services.calibration.revisions import load_calibration
-from services.cli.main import app
+from services.cli.application import application
 from services.config.recipe import RecipeFile
 from services.config.sections import Config
 from services.config.setup import load_setup
@@ -47,7 +47,7 @@ def assert_whole(method, state_dir):
 
 
 def test_every_command_and_flag_is_still_there():
-    commands = get_command(app).commands
+    commands = get_command(application()).commands
     for name, flags in SURFACE["commands"].items():
         known = {flag for parameter in commands[name].params for flag in parameter.opts}
         assert set(flags.split()) - {"-h", "--help"} <= known, name

@@ -8,7 +8,7 @@ from typer import Argument, BadParameter, Option
 
 from firmware_host.units import quoted
 from services.cli.typed import instant, length
-from services.paths import DEFAULT_CONFIG, DEFAULT_STATE_DIR, example_methods
+from services.paths import example_methods
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -46,11 +46,15 @@ def word(text: str) -> str:
 AsJson = Annotated[bool, Option("--json", help="One JSON object a line.")]
 ConfigFile = Annotated[
     Path | None,
-    Option(metavar="FILE", readable=False, help=f"The station's config ({DEFAULT_CONFIG})."),
+    Option(
+        metavar="FILE",
+        readable=False,
+        help="The station's config. `cavityqc help` says the default.",
+    ),
 ]
 StateDir = Annotated[
     Path | None,
-    Option(metavar="FOLDER", readable=False, help=f"Or its state directory ({DEFAULT_STATE_DIR})."),
+    Option(metavar="FOLDER", readable=False, help="Or its state directory."),
 ]
 MethodName = Annotated[
     str, Option(parser=word, metavar="NAME", help=f"One of {', '.join(example_methods())}.")

@@ -78,6 +78,12 @@ class ChartSettings(Strict):
     drift_limit_sigmas: float = Field(4.2, ge=2, le=10)
 
 
+class BackupSettings(Strict):
+    folder: Path
+    every_hours: float = Field(24.0, ge=0.01, le=1000)
+    keep: int = Field(7, ge=1, le=1000)
+
+
 class Config(RigSettings):
     format: Literal[1] = 1
     station: StationSettings
@@ -85,6 +91,7 @@ class Config(RigSettings):
     empty: EmptySettings = Field(default_factory=EmptySettings)
     reference: ReferenceSettings | None = None
     charts: ChartSettings = Field(default_factory=ChartSettings)
+    backup: BackupSettings | None = None
     mqtt: MqttSettings | None = None
     sparkplug: SparkplugSettings | None = None
     web: ScreenSettings | None = None

@@ -66,6 +66,6 @@ def ask(
         raise NoDaemon(
             Code.DAEMON,
             f"No daemon answers on {state_dir}",
-            "Start it (`sudo systemctl start cavityqc`), or name its place with --config or "
-            "--state-dir",
+            "Start it with `sudo systemctl start cavityqc`; if it stops again, "
+            "`journalctl -u cavityqc` says why. For another station, give --config",
         ) from None

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import asdict
 
+from firmware_host.drivers import traffic
 from firmware_host.drivers.axis import Axis
 from firmware_host.errors import BadInput, Code, Problem
 from firmware_host.schema import suggestion
@@ -167,7 +168,7 @@ def _screws(cycle: Cycle) -> Json:
 def _doctor(cycle: Cycle) -> Json:
     equipment = cycle.station.equipment
     checks = bench_checks(equipment.recipe.method, equipment.procedure)
-    return {"checks": [asdict(check) for check in checks]}
+    return {"checks": [asdict(check) for check in checks], "traffic": list(traffic.RECENT)}
 
 
 COMMANDS: dict[str, Callable[..., Json]] = {

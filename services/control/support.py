@@ -29,12 +29,22 @@ INVALID_RECORDS = 3
 
 def all_checks(setup: Setup, on_progress: Callable[[str], None]) -> Iterator[Check]:
     link = None
+    for error in setup.broken_recipes.values():
+        yield Check("recipes", "failed", error.cause, error.remedy)
     try:
         link = ask(setup.state_dir, "status")["broker"]
         answer = ask(setup.state_dir, "doctor", on_progress)
         traffic.RECENT.extend(answer.get("traffic", ()))
         yield from (Check(**each) for each in answer["checks"])
     except NoDaemon:
+        yield from _own_bench_checks(setup, on_progress)
+    except Problem as problem:
+        yield Check("daemon", "failed", problem.cause, problem.remedy)
+    yield from host_checks(setup, link)
+
+
+def _own_bench_checks(setup: Setup, on_progress: Callable[[str], None]) -> Iterator[Check]:
+    try:
         with locked_state(setup.state_dir):
             recipe = setup.recipe(setup.config.station.recipe)
             calibration, hold = usable_calibration(setup, recipe)
@@ -45,10 +55,14 @@ def all_checks(setup: Setup, on_progress: Callable[[str], None]) -> Iterator[Che
             prompter.pulse = lambda: on_progress(prompter.progress)
             with closing(procedure.apparatus.rig):
                 yield from bench_checks(recipe.method, procedure)
-    yield from host_checks(setup, link)
+    except Problem as problem:
+        yield Check("bench", "failed", problem.cause, problem.remedy)
 
 
-def write_support_file(path: Path, setup: Setup | None, checks: list[Check]) -> None:
+def write_support_file(
+    path: Path, setup: Setup | None, state_dir: Path | None, checks: list[Check]
+) -> None:
+    """With a config that cannot be read, it holds whatever else there is."""
     content: Json = {
         "time": Clock().timestamp(),
         "platform": platform.platform(),
@@ -57,20 +71,20 @@ def write_support_file(path: Path, setup: Setup | None, checks: list[Check]) -> 
         "checks": [asdict(check) for check in checks],
         "traffic": list(traffic.RECENT),
     }
-    path.write_text(json.dumps(content | (_of_station(setup) if setup else {}), indent=1))
+    if setup:
+        # As parsed, where no secret can stand: not even in a comment.
+        content["config"] = setup.config.model_dump(mode="json")
+        content["recipes"] = [recipe.document for recipe in setup.recipes.values()]
+    path.write_text(json.dumps(content | (_of_station(state_dir) if state_dir else {}), indent=1))
 
 
-def _of_station(setup: Setup) -> Json:
-    """The config goes in as parsed, where no secret can stand: not even in a comment."""
-    content: Json = {
-        "config": setup.config.model_dump(mode="json"),
-        "recipes": [recipe.document for recipe in setup.recipes.values()],
-    }
+def _of_station(state_dir: Path) -> Json:
+    content: Json = {}
     with suppress(Problem):
-        content["calibration"] = load_calibration(setup.state_dir).model_dump(mode="json")
+        content["calibration"] = load_calibration(state_dir).model_dump(mode="json")
     with suppress(Problem):
-        content["status"] = ask(setup.state_dir, "status")
-    with suppress(Problem), Store(setup.state_dir) as store:
+        content["status"] = ask(state_dir, "status")
+    with suppress(Problem), Store(state_dir) as store:
         records = store.records
         content["alarms"] = store.events.as_stored(Alarm.kind, newest=100)
         content["results"] = [each.wire() for each in records.results(Selection(), newest=20)]

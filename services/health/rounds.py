@@ -7,6 +7,7 @@ from firmware_host.errors import Code, Problem
 from firmware_host.methods.core.procedure import Procedure
 from services.config.setup import Setup
 from services.health.alarms import Alarms
+from services.health.backups import Backups
 from services.health.host import WallClock, free_mb, under_voltage
 from services.mqtt.announcer import Announcer
 from services.records.status import Telemetry
@@ -33,6 +34,7 @@ class Rounds:
         self._store, self._announcer, self._alarms = store, announcer, alarms
         self._wall_clock, self._clock = wall_clock, clock
         self._telemetry: Telemetry | None = None
+        self._backups = Backups(clock)
         self._due_s = self._retention_due_s = -1.0
 
     def run_if_due(self, setup: Setup, procedure: Procedure) -> None:
@@ -108,6 +110,8 @@ class Rounds:
         broken = [error.cause for error in setup.broken_recipes.values()]
         remedy = "Correct or remove that recipe, then run `cavityqc config reload`"
         alarms.set(Code.RECIPE, Problem("; ".join(broken), remedy) if broken else None)
+        self._backups.look(setup)
+        alarms.set(Code.BACKUP, self._backups.problem)
         is_low = bool(under_voltage(setup.config.ambient.sysfs))
         low = ["the Pi's supply voltage is too low"] * is_low
         alarms.set(Code.UNDER_VOLTAGE, _problem(low, "Use a stronger supply or a shorter cable"))

@@ -1,14 +1,16 @@
-"""Backup and restore. A backup is one SQLite file that also holds the calibration."""
+"""Backup and restore. A backup is one SQLite file, with the calibration and the config in it."""
 
+import json
 import sqlite3
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from firmware_host.errors import BadInput, Code, Fault
+from services.config.bundle import gather
 from services.disk import locked_state, write_durably
 from services.paths import CALIBRATION_FILE
 from services.store.database import FILE_NAME, Database
@@ -18,15 +20,21 @@ from services.store.salvage import salvage
 from services.store.store import Store
 
 Progress = Callable[[str], None]
+SCRATCH_PREFIX = ".unfinished-"
+CONFIG_FILES = "config files"
 
 
-def back_up(state_dir: Path, target: Path, show: Progress) -> dict[str, Any]:
+def back_up(
+    state_dir: Path, target: Path, show: Progress, config: Path | None = None
+) -> dict[str, Any]:
     """Safe while the daemon runs."""
     if target.exists() or not target.parent.is_dir():
         raise BadInput(f"{target} exists already, or its folder does not", "Choose another name")
-    calibration = state_dir / CALIBRATION_FILE
+    calibration, bundle = state_dir / CALIBRATION_FILE, None
+    with suppress(BadInput):
+        bundle = gather(config) if config else None
     with (
-        TemporaryDirectory(dir=target.parent) as scratch,
+        TemporaryDirectory(dir=target.parent, prefix=f"{SCRATCH_PREFIX}{target.stem}-") as scratch,
         closing(Database(state_dir)) as source,
         closing(Database(Path(scratch), create=True)) as copy,
     ):
@@ -42,11 +50,21 @@ def back_up(state_dir: Path, target: Path, show: Progress) -> dict[str, Any]:
             ) from None
         if calibration.exists():
             Kept(copy).set(CALIBRATION_FILE, calibration.read_text())
+        if bundle:
+            Kept(copy).set(CONFIG_FILES, bundle)
         last_seq = Records(copy).last_seq()
         copy.value("PRAGMA journal_mode = DELETE")
         copy.close()
         copy.path.replace(target)
-    return {"file": str(target), "last_seq": last_seq}
+    files = list(bundle["texts"]) if bundle else []
+    return {"file": str(target), "last_seq": last_seq, "config_files": files}
+
+
+def config_files_in(backup: Path) -> dict[str, Any] | None:
+    """None for a backup that was made without them."""
+    with _opened(backup) as source:
+        row = source.execute("SELECT body FROM state WHERE key = ?", (CONFIG_FILES,)).fetchone()
+    return json.loads(row[0]) if row else None
 
 
 def restore(
@@ -67,7 +85,9 @@ def restore(
             calibration = kept.get(CALIBRATION_FILE)
             lost_its_end = salvage(state_dir / FILE_NAME, rebuilt, station, show)
             with rebuilt.transaction() as db:
-                db.execute("DELETE FROM state WHERE key = ?", (CALIBRATION_FILE,))
+                db.execute(
+                    "DELETE FROM state WHERE key IN (?, ?)", (CALIBRATION_FILE, CONFIG_FILES)
+                )
                 db.execute("DELETE FROM outbox WHERE seq NOT IN (SELECT seq FROM results)")
             last_seq, count = records.last_seq(), rebuilt.value("SELECT count(*) FROM results")
             rebuilt.value("PRAGMA journal_mode = WAL")
@@ -94,14 +114,20 @@ def restore(
 
 
 def _load_backup(backup: Path, rebuilt: Database) -> None:
-    try:
-        with closing(sqlite3.connect(f"{backup.resolve().as_uri()}?mode=ro", uri=True)) as source:
-            source.execute("SELECT seq FROM results LIMIT 1").fetchall()
-            with rebuilt.connected() as into:
-                source.backup(into)
+    with _opened(backup) as source:
+        with rebuilt.connected() as into:
+            source.backup(into)
         # Opening it again migrates a backup of an earlier format.
         rebuilt.close()
         rebuilt.check()
+
+
+@contextmanager
+def _opened(backup: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(f"{backup.resolve().as_uri()}?mode=ro", uri=True)) as source:
+            source.execute("SELECT seq FROM results LIMIT 1").fetchall()
+            yield source
     except (sqlite3.Error, Fault) as error:
         raise BadInput(
             f"{backup} is not a sound backup ({getattr(error, 'cause', error)})",

@@ -12,6 +12,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from firmware_host.errors import BadInput, Code, Fault
+from firmware_host.schema import nearest
+from firmware_host.units import quoted
 from services.records.envelope import Json, to_json
 from services.records.record import Documents, Record, StoredAttempt, Traces
 from services.records.result import Result
@@ -89,6 +91,17 @@ class Records:
 
     def newest(self) -> Result | None:
         return next(self.results(Selection(), newest=1), None)
+
+    def explain_no_match(self, selection: Selection) -> str:
+        """For a selection that gave nothing."""
+        if not self.last_seq():
+            return "No result is stored yet"
+        if selection.lot is None or any(self.results(Selection(selection.lot), newest=1)):
+            return "No stored result matches"
+        sql = "SELECT DISTINCT lot FROM results WHERE lot IS NOT NULL"
+        lots = [lot for (lot,) in self._database.rows(sql)]
+        hint = f". The nearest lot is {quoted(nearest(selection.lot, lots))}" if lots else ""
+        return f"No result is of lot {quoted(selection.lot)}{hint}"
 
     def find_seq(self, key: str | None) -> int:
         """By `seq`, by `id`, or by `sample_id` (its newest result). None is the newest of all.

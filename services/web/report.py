@@ -63,7 +63,9 @@ def report(
         content.update(result.id.encode())
         simulated |= result.simulated
     if not sections:
-        raise BadInput(f"No result is of lot {lot!r}", "List them with `cavityqc results`")
+        raise BadInput(
+            records.explain_no_match(Selection(lot)), "List them with `cavityqc results`"
+        )
     for section in sections.values():
         section.finish(records)
     verdicts = {seq: v for each in sections.values() for seq, v in each.verdicts.items()}

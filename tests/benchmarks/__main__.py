@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-PARTS = ("cycle", "fitting", "solver", "afc", "store", "delivery", "coverage", "soak")
+PARTS = ("cycle", "fitting", "solver", "afc", "store", "delivery", "coverage", "night", "soak")
 
 
 def run(name, scale):

@@ -1,6 +1,6 @@
 """Where a fixture's modes should lie for any ε′, and how far each of them can be trusted.
 
-The doubts come from a real split cylinder with six sheets (docs/finding-the-mode.md).
+The doubts come from a real split cylinder with six sheets (`cavityqc help finding-the-mode`).
 """
 
 import math

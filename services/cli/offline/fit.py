@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 def fit(
     files: Annotated[list[Path], Argument(readable=False, help="Touchstone, CITI, or columns.")],
     kind: Annotated[
-        Literal["transmission", "reflection", "notch"], Option(case_sensitive=False)
+        Literal["transmission", "reflection", "notch"],
+        Option(help="A peak in S21, a dip in S11, or a dip in S21.", case_sensitive=False),
     ] = "transmission",
     near: Annotated[
         float | None, Option(parser=frequency, metavar="HZ", help="Without it, the tallest peak.")

@@ -50,7 +50,10 @@ def init(
 
 
 def config(
-    action: Annotated[Literal["check", "reload"], Argument(case_sensitive=False)],
+    action: Annotated[
+        Literal["check", "reload"],
+        Argument(case_sensitive=False, help="`check` reads the files; `reload` puts them to use."),
+    ],
     config: ConfigFile = None,
     state_dir: StateDir = None,
     as_json: AsJson = False,
@@ -95,7 +98,8 @@ Topic = Literal["result", "latest", "status", "stats", "alarm", "telemetry", "cm
 
 
 def schema(
-    topic: Annotated[Topic, Argument(case_sensitive=False)], as_json: AsJson = False
+    topic: Annotated[Topic, Argument(case_sensitive=False, help="The last word of the topic.")],
+    as_json: AsJson = False,
 ) -> None:
     """Print the JSON Schema of an MQTT topic."""
     document = load_schema("result" if topic == "latest" else topic)

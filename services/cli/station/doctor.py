@@ -1,13 +1,15 @@
 """`doctor`."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
+from firmware_host.errors import BadInput
 from services.cli.options import AsJson, ConfigFile, StateDir
-from services.cli.output import FAILED, progress, say, warn
+from services.cli.output import BAD_INPUT, FAILED, progress, say, warn
 from services.cli.target import Target
 
 
@@ -24,12 +26,21 @@ def doctor(
     from services.config.setup import load_setup
     from services.control.support import all_checks, write_support_file
     from services.health.analyzer_trial import try_analyzer
+    from services.health.doctor import Check
 
-    checks, setup = [], None
+    checks, setup, state, refusal = [], None, None, None
     if instrument is None or config or state_dir:
-        setup = load_setup(Target(config, state_dir).config_path())
+        target = Target(config, state_dir)
+        try:
+            state = target.state_dir()
+            setup = load_setup(target.config_path())
+        except BadInput as error:
+            refusal = error
     with progress() as show:
-        if setup and instrument is None:
+        found: Iterable[Check]
+        if refusal:
+            found = [Check("config", "failed", refusal.cause, refusal.remedy)]
+        elif setup and instrument is None:
             found = all_checks(setup, show)
         else:
             found = try_analyzer(instrument or "", setup.config.analyzer if setup else None)
@@ -41,7 +52,7 @@ def doctor(
                 as_json, asdict(check), f"{check.name:<12}  {check.outcome:<8} {check.finding}{fix}"
             )
     if support:
-        write_support_file(support, setup, checks)
+        write_support_file(support, setup, state, checks)
         warn(f"Wrote {support}.")
     if any(check.outcome == "failed" for check in checks):
-        raise Exit(FAILED)
+        raise Exit(BAD_INPUT if refusal else FAILED)

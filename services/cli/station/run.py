@@ -1,25 +1,16 @@
 """`run`."""
 
 import logging
-from pathlib import Path
-from typing import Annotated
 
-from typer import Option
-
-from services.cli.options import AsJson
+from services.cli.options import AsJson, ConfigFile
 from services.cli.output import result_line, say, start_logging
+from services.cli.target import Target
 from services.disk import locked_state
-from services.paths import DEFAULT_CONFIG
 
 log = logging.getLogger(__name__)
 
 
-def run(
-    config: Annotated[
-        Path, Option(metavar="FILE", readable=False, help="The station's config.")
-    ] = DEFAULT_CONFIG,
-    as_json: AsJson = False,
-) -> None:
+def run(config: ConfigFile = None, as_json: AsJson = False) -> None:
     """Run the daemon."""
     from firmware_host.clock import Clock
     from services.config.setup import load_setup
@@ -27,7 +18,7 @@ def run(
     from services.records.software import SOFTWARE
 
     start_logging(logging.INFO)
-    setup = load_setup(config)
+    setup = load_setup(Target(config, None).config_path())
     with locked_state(setup.state_dir), stop_signals() as stop:
         daemon = Daemon(setup, Clock())
         daemon.station.filing.listeners.append(

@@ -15,7 +15,8 @@ def safe_state(
     config: ConfigFile = None, state_dir: StateDir = None, as_json: AsJson = False
 ) -> None:
     """Lower the lines and zero the magnet, with no daemon."""
-    folder, wiring = _last_wiring(Target(config, state_dir))
+    # Whatever lies in the present folder must not divert it from the real bench.
+    folder, wiring = _last_wiring(Target(config, state_dir, may_be_here=False))
     # lgpio makes a FIFO in the working directory.
     with locked_state(folder), chdir(folder):
         try:

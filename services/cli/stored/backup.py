@@ -1,10 +1,12 @@
 """`backup` and `restore`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
+from firmware_host.errors import BadInput
 from services.cli.options import AsJson, ConfigFile, StateDir
 from services.cli.output import progress, say, warn
 from services.cli.target import Target
@@ -16,12 +18,17 @@ def backup(
     state_dir: StateDir = None,
     as_json: AsJson = False,
 ) -> None:
-    """Copy results and calibration to a file."""
+    """Copy results, calibration, config and recipes to one file."""
     from services.store.backup import back_up
 
+    target, config = Target(config, state_dir), None
+    with suppress(BadInput):
+        config = target.config_path()
     with progress() as show:
-        answer = back_up(Target(config, state_dir).state_dir(), file, show)
+        answer = back_up(target.state_dir(), file, show, config)
     say(as_json, answer, f"Wrote {answer['file']}, with results up to seq {answer['last_seq']}.")
+    if not answer["config_files"]:
+        warn("It holds no config and no recipes, because none could be read. Give --config.")
 
 
 def restore(
@@ -30,12 +37,15 @@ def restore(
     state_dir: StateDir = None,
     as_json: AsJson = False,
 ) -> None:
-    """Rebuild the database."""
+    """Rebuild a station from a backup, or mend its damaged database."""
     from services.quality.statistics import recount
     from services.store.backup import restore as rebuild
 
+    target = Target(config, state_dir)
+    for note in _restore_config(file, target) if file else ():
+        warn(note)
     with progress() as show:
-        answer = rebuild(Target(config, state_dir).state_dir(), file, show, recount)
+        answer = rebuild(target.state_dir(), file, show, recount)
     say(
         as_json,
         answer,
@@ -49,3 +59,18 @@ def restore(
             f"{answer['last_seq']} are lost here, and their numbers will be given again: tell "
             "them apart by `id`."
         )
+
+
+def _restore_config(file: Path, target: Target) -> list[str]:
+    """It comes first, because it says where the results belong."""
+    from services.config.bundle import put_back
+    from services.store.backup import config_files_in
+
+    if (bundle := config_files_in(file)) is None:
+        return ["This backup holds no config and no recipes."]
+    if target.given_state_dir:
+        return ["To restore the config and the recipes too, give --config in place of --state-dir."]
+    try:
+        return put_back(bundle, target.config_path())
+    except OSError as error:
+        return [f"{error.filename} was not restored ({error.strerror}). That needs sudo."]

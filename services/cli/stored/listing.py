@@ -34,13 +34,18 @@ def results(
             for result in found:
                 say(as_json, result, f"{result['time'][:19]}Z{result_line(result)}")
             if not found:
-                warn("No stored result matches.")
+                warn(f"{store.records.explain_no_match(selection)}.")
             return
+        listed = False
         for doubt in store.events.of(Suspicion):
             doubted = replace(selection, first_seq=doubt.first_seq, last_seq=doubt.last_seq)
             for result in (each.wire() for each in store.records.results(doubted)):
                 text = f"{result_line(result)}  Suspect: {doubt.why}"
                 say(as_json, result | {"suspect": doubt.why}, text)
+                listed = True
+        if not listed:
+            has_any = any(store.records.results(selection, newest=1))
+            warn("None is suspect." if has_any else f"{store.records.explain_no_match(selection)}.")
 
 
 def export(
@@ -64,6 +69,8 @@ def export(
 
     with Store(Target(config, state_dir).state_dir()) as store:
         wanted = Selection(lot, None, verdict, since, until, last_seq=store.records.last_seq())
+        if not any(store.records.results(wanted, newest=1)):
+            warn(f"{store.records.explain_no_match(wanted)}.")
         found = store.records.results(wanted)
         if form == "jsonl":
             sys.stdout.writelines(to_json(result.wire()) + "\n" for result in found)

@@ -29,8 +29,12 @@ def _config_of(target: Target) -> "Config | None":
 def report(
     key: ResultKey = None,
     lot: Annotated[str | None, Option(help="A whole lot, in place of one sample.")] = None,
-    language: Annotated[Literal["en", "ru"], Option(case_sensitive=False)] = "en",
-    output: Annotated[Path, Option(metavar="FILE")] = Path("report.html"),
+    language: Annotated[
+        Literal["en", "ru"], Option(case_sensitive=False, help="English or Russian.")
+    ] = "en",
+    output: Annotated[Path, Option(metavar="FILE", help="The HTML file to write.")] = Path(
+        "report.html"
+    ),
     customer: Annotated[str | None, Option(help="Name and address.")] = None,
     operator: Annotated[str | None, Option(help="Who ran the test.")] = None,
     number: Annotated[str | None, Option(help="In place of the station's own number.")] = None,

@@ -16,7 +16,8 @@ InstrumentName = Annotated[
     Option(
         parser=word,
         metavar="NAME",
-        help="pna, ena, znb, znle, znb8, cmt, siglent; or voltmeter, power-sensor, mcp3208.",
+        help="pna, ena, fieldfox, znb, znle, znb8, zvb, cmt, planar, siglent, micran, shockline, "
+        "librevna, slow; or voltmeter, power-sensor, mcp3208.",
     ),
 ]
 Seed = Annotated[int | None, Option(help="Without it, a random one.")]

@@ -16,7 +16,7 @@ from firmware_host.files.traces import MAX_BYTES, read_trace
 from firmware_host.resonance.fitting import require_enough_points
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.fixtures.played import RecordedBench, Recording
-from firmware_host.simulator.instruments.analyzer import MODELS
+from firmware_host.simulator.instruments.analyzer_models import MODELS
 from firmware_host.simulator.line.robot import Robot
 from services.cli.output import warn
 from services.cli.virtual.choices import Choices

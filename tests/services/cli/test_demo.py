@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 
 import pytest
 
@@ -91,7 +92,7 @@ def test_it_starts_a_broker_and_a_subscriber_receives(tmp_path, name):
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")
-    for name in ("cavityqc", "firmware_host", "services", "config"):
+    for name in ("cavityqc", "firmware_host", "services", "config", "docs", "scripts", "systemd"):
         skip = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / name, folder / name, symlinks=True, ignore=skip)
     for name in ("pyproject.toml", "README.md"):
@@ -118,6 +119,7 @@ def test_installed_elsewhere_with_no_broker_it_still_runs(checkout, tmp_path, so
         f"assert services.__file__.startswith({str(tmp_path)!r}); "
         "from services.cli.main import main; "
         "sys.exit(main(['init']) or main(['config', 'check', '--config', 'station.toml'])"
+        " or main(['help', 'backups'])"
         " or main(['demo', '--fast', '--rods', '2', '--state-dir', 'state']))"
     )
     environment = {"PATH": "/nonexistent", "PYTHONPATH": str(tmp_path / "site")}
@@ -125,7 +127,32 @@ def test_installed_elsewhere_with_no_broker_it_still_runs(checkout, tmp_path, so
     done = subprocess.run([sys.executable, "-c", program], **options)
     assert done.returncode == 0, done.stderr
     assert "results wait in the outbox" in done.stderr
+    assert "# Backups" in done.stdout
     assert done.stdout.count("(simulated)") == 2
+
+
+def test_a_wheel_installs_the_service(checkout, tmp_path):
+    offline = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
+    site, root = tmp_path / "site", tmp_path / "root"
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", *offline, "-t", site, checkout], check=True
+    )
+    # The dependencies come from this environment, so that the test needs no network.
+    dependencies = sysconfig.get_path("purelib")
+    program = f"import sys; sys.path.insert(0, {str(site)!r}); from services.cli.main import main; "
+    command = [
+        sys.executable,
+        "-c",
+        program + f"sys.exit(main(['install', '--root', {str(root)!r}]))",
+    ]
+    settings = {"PIP_NO_INDEX": "1", "PYTHONPATH": dependencies, "PYTHON": sys.executable}
+    options = {"cwd": tmp_path, "env": os.environ | settings, "capture_output": True, "text": True}
+    done = subprocess.run(command, **options)
+    assert done.returncode == 0, done.stderr
+    assert any(root.glob("opt/cavityqc/current/lib/*/site-packages/services/installer/need"))
+    assert (root / "etc/systemd/system/multi-user.target.wants/cavityqc.service").is_symlink()
+    completion = root / "usr/local/share/bash-completion/completions/cavityqc"
+    assert "complete -o default" in completion.read_text()
 
 
 @pytest.mark.parametrize(
