@@ -60,7 +60,7 @@ GROUPS = {
         ListedCommand(run.run, ("--config station.toml",)),
         ListedCommand(calibrate.calibrate, ("", "empty"), CALIBRATION_STEPS),
         ListedCommand(calibrate.calibration, ("", "drop hole", "revert 3")),
-        ListedCommand(sweep.sweep, ("--live", "--start 9GHz --stop 11GHz --output empty.s2p")),
+        ListedCommand(sweep.sweep, ("--live", "--start 9GHz --stop 11GHz --output band.s2p")),
         ListedCommand(motion.screws),
     ),
     "Run the line": (

@@ -15,7 +15,7 @@ from services.disk import write_durably
 from services.paths import EXAMPLES
 
 MAX_BYTES = 4 << 20
-CONFIG = "station.toml"
+CONFIG, BESIDE = "station.toml", ".from-backup"
 # A certificate's file may hold its key too.
 SECRET_KEYS = ("password_file", "key_file", "cert_file")
 # No key takes a secret, but people note one in a comment, or try `password = ...`.
@@ -55,11 +55,11 @@ def put_back(bundle: dict[str, Any], config: Path) -> list[str]:
         if present is not None and text in (present, _without_secrets(present)):
             continue
         if present is not None and not _is_an_example(present):
-            notes.append(f"{path} differs, and was kept. The backup's is {path}.from-backup.")
-            path = path.with_name(f"{path.name}.from-backup")
+            kept, path = path, path.with_name(path.name + BESIDE)
+            notes.append(f"{kept} differs, and was kept. The backup's is {path}.")
         path.parent.mkdir(parents=True, exist_ok=True)
         write_durably(path, text.encode())
-        notes += [f"Restored {path}."] * (path.suffix != ".from-backup")
+        notes += [f"Restored {path}."] * (path.suffix != BESIDE)
     if missing := [name for name in bundle["left_out"] if not (folder / name).exists()]:
         notes.append(f"The backup does not hold these; put them back: {', '.join(missing)}.")
     return notes
