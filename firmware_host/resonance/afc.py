@@ -16,8 +16,8 @@ from firmware_host.resonance.fitting import Fit
 from firmware_host.resonance.source import Flanks, Source
 
 # It holds the lock for longer where a sweep's noise is more than this share of the peak.
-TURNS_IN_LOCK, TURNS_IN_NOISE, NOISY = 4, 7, 0.003
-MAX_TURNS = 20
+TURNS_IN_LOCK, TURNS_IN_NOISE, NOISY = 4, 10, 0.003
+MAX_TURNS = 24
 MAX_SLIPS = 2
 # In half-widths: the error that counts as lock, and how far the loop may pull the source.
 LOCK_ERROR, MAX_LOCK_ERROR, HOLD_RANGE = 0.05, 0.25, 8.0
