@@ -12,13 +12,26 @@ from firmware_host.drivers.serial_port import SerialPort, SerialSettings
 from firmware_host.errors import Code, Fault
 from firmware_host.methods.table import METHODS
 from firmware_host.schema import leaf_types
-from services.cli.main import app
+from services.cli.application import application
 from services.config.recipe import RecipeFile
 from services.config.sections import Config
 from tests.support import ROOT
 
 BLANK = "\0"
-SUFFIXES = {"toml", "json", "sock", "lock", "sqlite", "html", "csv", "js", "txt", "py", "jsonl"}
+SUFFIXES = {
+    "toml",
+    "json",
+    "sock",
+    "lock",
+    "sqlite",
+    "html",
+    "csv",
+    "js",
+    "txt",
+    "py",
+    "jsonl",
+    "s2p",
+}
 
 
 def keys_of(model, prefix=""):
@@ -55,7 +68,7 @@ SENTENCES = list(sentences())
 
 
 def unknown_keys(text):
-    for key in re.findall(rf"(?<![\w./-])(?:[a-z_]+|{BLANK})(?:\.[a-z]\w+)+", text):
+    for key in re.findall(rf"(?<![\w./-])(?:[a-z_]+|{BLANK})(?:\.[a-z]\w+)+(?![\w-])", text):
         section, *rest = key.split(".")
         if rest[-1] in SUFFIXES:
             continue
@@ -75,7 +88,7 @@ def test_every_key_exists():
 
 
 def test_every_command_with_its_flags_and_choices_exists():
-    commands, seen = typer.main.get_command(app).commands, 0
+    commands, seen = typer.main.get_command(application()).commands, 0
     for place, text in SENTENCES:
         for name, rest in re.findall(r"`cavityqc ([a-z][\w-]*)([^`]*)`", text):
             assert name in commands, (place, name)

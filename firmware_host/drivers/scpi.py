@@ -247,7 +247,7 @@ class ScpiLink:
         remedy = {
             "USB": "Check its power and its cable; `cavityqc doctor` checks USB rights",
             "TCP": "Check its power, its cable and its address, and that its server is on",
-            "GPI": "Check its power and its address; install linux-gpib, and run systemd/install",
+            "GPI": "Check its power and address; install linux-gpib; run `sudo cavityqc install`",
         }[self._settings.resource[:3]]
         what = f"at {self._settings.resource} failed on {_shortened(command)} ({detail})"
         return self.failure(what, remedy)

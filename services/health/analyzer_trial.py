@@ -19,7 +19,7 @@ from services.health.doctor import Check
 SPAN_HZ = (1.0e9, 1.1e9)
 CUSTOM_FIX = (
     "Copy the nearest dialect into [analyzer.custom], correct that command from the analyzer's "
-    "manual, and try again with --config (docs/instruments.md)"
+    "manual, and try again with --config (`cavityqc help instruments`)"
 )
 
 

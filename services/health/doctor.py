@@ -162,7 +162,7 @@ def usb_rights(resources: list[str], sysfs: Path, nodes: Path = USB_NODES) -> st
             if not os.access(node, os.R_OK | os.W_OK):
                 raise Problem(
                     f"This user may not open {node}, which is USB {vendor}:{product}",
-                    "Run systemd/install, which adds the udev rule, and plug the device in again",
+                    "Run `sudo cavityqc install`, which adds the udev rule, and plug it in again",
                 )
             opened.append(str(node))
     return f"may open {', '.join(opened)}" if opened else None

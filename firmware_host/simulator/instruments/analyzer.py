@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.clock import Clock
-from firmware_host.simulator.instruments.analyzer_models import MODELS, AnalyzerModel
+from firmware_host.simulator.instruments.analyzer_models import AnalyzerModel
 from firmware_host.simulator.instruments.scpi import (
     Handler,
     ScpiError,
@@ -20,8 +20,6 @@ from firmware_host.simulator.instruments.scpi import (
     switch,
 )
 from firmware_host.simulator.path import THRU_MAGNITUDE, SignalPath
-
-__all__ = ["MODELS", "VirtualAnalyzer"]
 
 POINT_OVERHEAD_S, REARM_S = 20e-6, 3e-3
 NOISE_AT_10_KHZ = THRU_MAGNITUDE * 10 ** (-80 / 20)
