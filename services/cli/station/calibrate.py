@@ -71,7 +71,10 @@ def calibrate(
 
 
 def calibration(
-    action: Annotated[Literal["show", "drop", "revert"], Argument(case_sensitive=False)] = "show",
+    action: Annotated[
+        Literal["show", "drop", "revert"],
+        Argument(case_sensitive=False, help="What to do with it."),
+    ] = "show",
     which: Annotated[str, Argument(help="The step to drop, or the revision to go back to.")] = "",
     config: ConfigFile = None,
     state_dir: StateDir = None,
