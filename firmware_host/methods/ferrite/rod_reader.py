@@ -1,5 +1,6 @@
 """The bench work for a rod in the E₀₁₀ cavity: its bias, its size and its resonance."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -86,7 +87,15 @@ class RodReader:
             )
             raise Unmeasurable(fault, bound) from None
         summarise_loaded(summary, loaded, self._apparatus.cavity)
-        return keys() | {"loaded": reading_of(loaded, cable_u_db)}
+        shape_u = math.hypot(loaded.shape_u, self._ripple_u(loaded.width_hz))
+        reading = reading_of(loaded, cable_u_db) | {"shape_u_percent": 100 * shape_u}
+        return keys() | {"loaded": reading}
+
+    def _ripple_u(self, width_hz: float) -> float:
+        """Of Q, relative. The ports' ripple curves across a lossy rod's wide peak."""
+        mismatch = self._apparatus.mismatch
+        turn_rad = min(math.pi * width_hz * mismatch.round_trips_s / 2, math.pi / 2)
+        return min(2 * mismatch.reflection * (1 - math.cos(turn_rad)), 0.4)
 
     def _size(self, rod: Rod, typed: Sizes) -> dict[str, float]:
         gauge = self._rig.gauge

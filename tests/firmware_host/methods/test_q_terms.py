@@ -1,6 +1,7 @@
 """What a Q hides: unequal couplings, and the scatter that one trace cannot show."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -83,3 +84,14 @@ def test_the_interval_of_eps_imag_holds_95_percent_of_the_product():
     tan_delta = budget.tan_delta + errors @ [term.tan_delta for term in budget.terms]
     held = np.abs(eps * tan_delta - flat["eps_imag"]) < flat["eps_imag_u95"]
     assert held.mean() == pytest.approx(0.95, abs=0.005)
+
+
+def test_the_ports_ripple_across_a_lossy_rods_wide_peak_is_in_its_interval(station):
+    line = station()
+    for step in range(6):
+        rod = replace(GOOD_ROD, eps_real=14.5 + 0.17 * step, tan_delta=3e-3)
+        (result,) = line.feed(rod)
+        (attempt,) = line.record(result["seq"])["detail"]["attempts"]
+        terms = {term["name"]: term["tan_delta"] for term in attempt["budget"]}
+        u = math.hypot(terms["loaded.q"], terms.get("loaded.q_shape", 0))
+        assert abs(result["tan_delta"] - rod.tan_delta) < 2.5 * u < 0.05 * rod.tan_delta
