@@ -1,4 +1,4 @@
-"""`make bench`: every figure of docs/performance.md. Name some parts to run only those."""
+"""`make bench`: the quick parts of docs/performance.md. Name other parts, or `all`, to run those."""
 
 import argparse
 import importlib
@@ -10,7 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-PARTS = ("cycle", "fitting", "solver", "afc", "store", "delivery", "coverage", "night", "soak")
+QUICK = ("cycle", "fitting", "solver", "afc", "delivery")
+LONG = ("store", "coverage", "night", "soak")
 
 
 def run(name, scale):
@@ -21,10 +22,10 @@ def run(name, scale):
 def main():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    parser.add_argument("parts", nargs="*", help=", ".join([*QUICK, *LONG, "all"]))
     parser.add_argument("--scale", type=float, default=1.0, help="share of the full counts to run")
     args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
+    if unknown := set(args.parts) - {*QUICK, *LONG, "all"}:
         parser.error(f"no such part: {', '.join(unknown)}")
     logging.disable(logging.ERROR)
     sys.stdout.reconfigure(line_buffering=True)
@@ -32,7 +33,7 @@ def main():
         f"All figures are simulated. {platform.machine()}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}"
     )
-    for name in args.parts or PARTS:
+    for name in QUICK + LONG if "all" in args.parts else args.parts or QUICK:
         print(f"\n== {name}")
         # A process each, so that no part finds the caches of another warm.
         part = multiprocessing.get_context("fork").Process(target=run, args=(name, args.scale))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from services.records.envelope import to_json
 from services.web.report import report
-from services.web.server import Screen
+from services.web.screen import Screen
 from tests.benchmarks.timing import best_s
 from tests.support import CAVITYQC, GOOD_ROD, VirtualStation
 
