@@ -48,6 +48,7 @@ $(BIN)/pip:
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing cavityqc into .venv"
 	$(BIN)/pip install --quiet --editable .
+	@$(BIN)/python -m compileall -q cavityqc firmware_host services
 	@touch $@
 
 .venv/.broker: .venv/.installed

@@ -44,11 +44,3 @@ def _run(argv: Sequence[str] | None) -> int:
         sys.stdout.flush()
         return int(end.code or DONE)
     return DONE
-
-
-def __getattr__(name: str) -> object:
-    from services.cli.application import application
-
-    if name != "app":
-        raise AttributeError(name)
-    return application()

@@ -1,4 +1,4 @@
-"""`make bench`: the quick parts of docs/performance.md. Name other parts, or `all`, to run those."""
+"""`make bench`: the quick parts of docs/performance.md. Name others, or `all`, to run those."""
 
 import argparse
 import importlib

@@ -4,9 +4,10 @@ import subprocess
 import uuid
 from pathlib import Path
 
+from services.config.web import ScreenSettings
 from services.records.envelope import to_json
 from services.web.report import report
-from services.web.screen import Screen
+from services.web.screen import Screen, Watched
 from tests.benchmarks.timing import best_s
 from tests.support import CAVITYQC, GOOD_ROD, VirtualStation
 
@@ -51,7 +52,7 @@ def measure(line):
     line.feed(GOOD_ROD)
 
     def screen():
-        page = Screen(line.state_dir, line.daemon.status, False)
+        page = Screen(ScreenSettings(), Watched(line.daemon.status, tuple, lambda: line.setup))
         page({"PATH_INFO": "/", "REQUEST_METHOD": "GET"}, lambda *_: None)
 
     times_ms = {

@@ -53,7 +53,7 @@ class Faults:
 
     def _mid_measurement(self) -> Script:
         yield lambda: self._bench.line("busy")
-        yield self._rng.uniform(0, 0.25)
+        yield self._rng.uniform(0, 0.12)
 
     def _repair_time(self) -> Iterator[float]:
         yield self._rng.uniform(4, 10)

@@ -27,7 +27,7 @@ class Hands:
             "remove": lambda: bench.insert(None),
         }
         if "reference" in bench.pins:
-            self._deeds["reference"] = lambda: bench.insert(REFERENCE_ROD)
+            self._deeds["reference"] = self._insert_reference
         warn(f"Type what your hands would do: {', '.join(self._deeds)}.")
 
     def obey_keyboard(self) -> None:
@@ -43,6 +43,10 @@ class Hands:
             warn(f"Done: {word}.")
         else:
             warn(f"Type one of: {', '.join(self._deeds)}.")
+
+    def _insert_reference(self) -> None:
+        self._in_hand = REFERENCE_ROD
+        self._bench.insert(REFERENCE_ROD)
 
     def _insert_next(self) -> None:
         self._in_hand, self._next = self._next, next(self._samples)

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from itertools import count
 from types import SimpleNamespace
@@ -138,7 +139,7 @@ def test_a_rod_that_is_measured_again_counts_once(station):
     line.run_until(lambda: len(robot.answers) == 5)
     stats = line.station.statistics.status()
     assert (stats["lot_count"], stats["lot_yield"], stats["lot_invalid_share"]) == (3, 1, 1 / 3)
-    assert "33.3%" in report(line.store, "L1", None, "en")
+    assert re.search(r"INVALID 33.3\s?%", report(line.store, "L1", None, "en"))
     recount(line.store)
     line.command("lot", name="L1")
     assert line.station.statistics.status() == stats
