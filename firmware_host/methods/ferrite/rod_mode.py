@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from firmware_host.errors import Code, Fault
 from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.empty_cavity import MAX_DRIFT, EmptyCavity, Found
@@ -11,7 +13,14 @@ from firmware_host.methods.ferrite.near_look import LoneRod, NearLook
 from firmware_host.methods.ferrite.rod import HoledCavity
 from firmware_host.physics.air import STANDARD_AIR_PERMITTIVITY
 from firmware_host.resonance.meter import Evidence, Resonance, coupling_db
-from firmware_host.resonance.search import Peak, find_peaks, nearest_peak, newcomers, survey
+from firmware_host.resonance.search import (
+    STANDING_MODE_PULL,
+    Peak,
+    find_peaks,
+    nearest_peak,
+    newcomers,
+    survey,
+)
 from firmware_host.resonance.skirts import Loss, Survey, background_loss, loss_since
 
 # The band, and how far the empty mode may be from the drawing, relative to the empty frequency.
@@ -21,6 +30,8 @@ SURVEY_Q = 5800
 CLEARANCE_WIDTHS = 4
 # A survey's coarse points misjudge a peak's height times width by up to this.
 SURVEY_COUPLING_ERROR_DB = 9.0
+# A peak stands √2 above its surroundings, so one that adds less than this share is not new.
+SAME_LEVEL = 0.2
 
 
 def rod_band_hz(cavity: HoledCavity) -> tuple[float, float]:
@@ -109,7 +120,7 @@ class RodMode:
         # The whole band is surveyed, so that a lone candidate is known to be alone.
         meter, seen = apparatus.meter, survey_band(apparatus)
         self._last_survey, evidence.traces["survey"] = seen, seen.trace
-        is_alone = len(newcomers(seen.peaks, self.empty.require().other_modes)) == 1
+        is_alone = len(self._moved(seen)) == 1
         self._near.proof = self._near.proof if is_alone else None
         peak = self._choose(seen)
         loaded = meter.measure("loaded", peak.f_hz, peak.width_hz, evidence)
@@ -138,9 +149,25 @@ class RodMode:
             return None
         return SoundSurvey(seen.trace, before.trace, moved[0] if len(moved) == 1 else None)
 
+    def _moved(self, seen: Survey) -> list[Peak]:
+        """The new peaks, less any hump of the ports' ripple that the empty survey just missed."""
+        before, empty_peak = self._empty_survey
+        moved = newcomers(seen.peaks, self.empty.require().other_modes)
+
+        def was_there(peak: Peak) -> bool:
+            # A mode that has swapped places with the rod's is no hump.
+            modes = (empty_peak, *self.empty.require().other_modes)
+            if nearest_peak(modes, peak.f_hz, STANDING_MODE_PULL * peak.f_hz):
+                return False
+            top = np.abs(seen.trace.f_hz - peak.f_hz) <= peak.width_hz / 2
+            then, now = (np.linalg.norm(each.trace.s21[top]) for each in (before, seen))
+            return bool(abs(now - then) < SAME_LEVEL * now)
+
+        return [peak for peak in moved if not was_there(peak)] or moved
+
     def _choose(self, seen: Survey) -> Peak:
         empty = self.empty.require()
-        moved, empty_hz = newcomers(seen.peaks, empty.other_modes), empty.resonance.f_hz
+        moved, empty_hz = self._moved(seen), empty.resonance.f_hz
         if nearest_peak(moved, empty_hz, MAX_DRIFT * empty_hz):
             cause = "The cavity is empty: its resonance has not moved"
             raise Fault(Code.SAMPLE, cause, "Check the rod feeder")
