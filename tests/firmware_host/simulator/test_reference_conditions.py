@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -6,9 +8,15 @@ from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock
 from firmware_host.simulator.path import Ports
 from firmware_host.simulator.solvers.mode_matching import HoledCylinder
-from tests.support import vectors
+from tests.support import ROOT, vectors
 
-HOLED = [case for case in vectors("ferrite-1") if case["input"]["cavity"]["hole_diameter_mm"]]
+# This solver takes a round rod on the axis. test_seated_rod.py covers the others.
+SEATED = list(map(json.loads, (ROOT / "tests/data/seated.jsonl").read_text().splitlines()))
+HOLED = [
+    case
+    for case in vectors("ferrite-1")
+    if case["input"]["cavity"]["hole_diameter_mm"] and case not in SEATED
+]
 
 
 @pytest.mark.parametrize("case", HOLED, ids=lambda case: case["name"])
