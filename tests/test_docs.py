@@ -8,27 +8,29 @@ from firmware_host.errors import Code
 from services.station.states import State
 from tests.support import ROOT, cavityqc
 
-METHODS_PAGE = (ROOT / "docs/methods.md").read_text()
+COMPUTE_PAGE = (ROOT / "docs/compute.md").read_text()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_the_readings_examples(tmp_path):
     toml = r"```toml\n([^`]*)```"
-    examples = re.findall(rf"This gives (ε′ .*) and (tan δ .*)\.\n\n{toml}", METHODS_PAGE)
-    rod, *shown = re.search(rf"{toml}\n\n```console\n.*\n.*(ε′ .*)  (tan.*)", METHODS_PAGE).groups()
+    examples = re.findall(rf"This gives (ε′ .*) and (tan δ .*)\.\n\n{toml}", COMPUTE_PAGE)
+    rod, *shown = re.search(rf"{toml}\n\n```console\n.*\n.*(ε′ .*)  (tan.*)", COMPUTE_PAGE).groups()
     examples.append((*shown, rod))
-    (tmp_path / "micrometer.csv").write_text(re.search(r"```text\n(Gap[^`]*)", METHODS_PAGE)[1])
+    (tmp_path / "micrometer.csv").write_text(re.search(r"```text\n(Gap[^`]*)", COMPUTE_PAGE)[1])
     files = [tmp_path / f"{number}.toml" for number in range(len(examples))]
     for file, (*_, readings) in zip(files, examples, strict=True):
         file.write_text(readings)
     lines = cavityqc("compute", *files).stdout.splitlines()
-    assert len(lines) == METHODS_PAGE.count("This gives") + 1
+    assert len(lines) == COMPUTE_PAGE.count("This gives") + 1
     for line, (eps_real, tan_delta, _) in zip(lines, examples, strict=True):
         assert f"{eps_real}  {tan_delta}" in line
 
 
 def test_the_plan_example():
-    command, shown = re.search(r"\$ cavityqc (plan .*)\n([^`]*)", METHODS_PAGE).groups()
+    command, shown = re.search(
+        r"\$ cavityqc (plan .*)\n([^`]*)", (ROOT / "docs/plan.md").read_text()
+    ).groups()
     assert cavityqc(*command.split()).stdout.startswith(shown)
 
 

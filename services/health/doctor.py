@@ -187,7 +187,8 @@ def host_checks(setup: Setup, daemons_link: dict[str, Any] | None) -> Iterator[C
         if not WallClock(Clock()).is_synced():
             raise Problem(
                 "systemd-timesyncd has not set the clock, so results say clock_synced false",
-                "Name a time server in /etc/systemd/timesyncd.conf; `timedatectl set-ntp true`",
+                "Name a time server in /etc/systemd/timesyncd.conf, and run "
+                "`sudo timedatectl set-ntp true`",
             )
         return "synchronised"
 
