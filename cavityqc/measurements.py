@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+from firmware_host.clock import timestamp_of
 from firmware_host.errors import BadInput
 from services.config.readings_files import entry_of, normalised, read_common, read_entries
 from services.quality.computing import Computed, compute_entry
@@ -49,8 +50,11 @@ def read_results(
     until: datetime | None = None,
 ) -> list[Result]:
     """A station's results, oldest first. It may be running. A time without a zone is in UTC."""
+    wanted = verdict.upper() if verdict else None
+    if wanted not in (None, *get_args(Verdict)):
+        raise BadInput(f"There is no verdict {verdict}", f"Give {', '.join(get_args(Verdict))}")
     selection = Selection(
-        lot=lot, sample_id=sample_id, verdict=verdict, since=_stored(since), until=_stored(until)
+        lot=lot, sample_id=sample_id, verdict=wanted, since=_stored(since), until=_stored(until)
     )
     with Store(Path(state_dir)) as store:
         return list(store.records.results(selection))
@@ -69,5 +73,6 @@ def _warn(text: str) -> None:
 def _stored(when: datetime | None) -> str | None:
     if when is None:
         return None
-    when = when.astimezone(UTC) if when.tzinfo else when
-    return when.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"
+    if not isinstance(when, datetime):
+        raise BadInput(f"{when} is no datetime", "Give one such as datetime(2026, 12, 21)")
+    return timestamp_of(when)

@@ -1,5 +1,6 @@
 """Read a trace and fit it, as `cavityqc fit` does."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol, get_args, runtime_checkable
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from firmware_host.errors import BadInput
 from firmware_host.files.scattering import Scattering
-from firmware_host.files.traces import Hints, chosen_trace, read_saved
+from firmware_host.files.traces import Hints, chosen_trace, read_saved, with_keys
 from firmware_host.resonance.figures import SavedTrace, Side, TraceFit, figures_of
-from firmware_host.resonance.fitting import checked
+from firmware_host.resonance.points import checked
 from firmware_host.resonance.selection import Kind
 from firmware_host.units import UNITS, in_unit, quoted, thru_magnitude
 
@@ -40,7 +41,7 @@ def read_trace(
     try:
         return read_saved(Path(path), Hints(kind, unit, columns, parameter))
     except BadInput as error:
-        raise error.about(path) from None
+        raise with_keys(error).about(path) from None
 
 
 def fit(
@@ -60,12 +61,21 @@ def fit(
     """
     _require_one_of("kind", kind, get_args(Kind))
     _require_one_of("coupling", coupling, get_args(Side))
+    near = _parsed("near_hz", near_hz, lambda text: in_unit(text, UNITS["hz"]))
+    level = _parsed("thru", thru, thru_magnitude)
     try:
-        near = None if near_hz is None else in_unit(str(near_hz), UNITS["hz"])
-        level = None if thru is None else thru_magnitude(str(thru))
+        return figures_of(_saved(trace, values, kind, parameter), near, level, side=coupling)[0]
+    except BadInput as error:
+        raise with_keys(error) from None
+
+
+def _parsed(name: str, given: float | str | None, parse: Callable[[str], float]) -> float | None:
+    try:
+        return None if given is None else parse(str(given))
     except ValueError as error:
-        raise BadInput(f"near_hz or thru cannot be used: {error}", "Correct it") from None
-    return figures_of(_saved(trace, values, kind, parameter), near, level, side=coupling)[0]
+        raise BadInput(
+            f"{name} {quoted(str(given))} cannot be used: {error}", "Correct it"
+        ) from None
 
 
 def _saved(trace: Any, values: Any, kind: Kind | None, parameter: str | None) -> SavedTrace:

@@ -10,6 +10,9 @@ from pydantic import AwareDatetime, Field, model_validator
 from firmware_host.errors import Code, Fault
 from firmware_host.schema import Strict
 
+STEP_ORDER = ("thru", "cavity", "screw", "empty", "field", "walls", "hole", "repeatability")
+CAVITY_SOURCE, WALLS_SOURCE = "annex Б.1", "annex Д"
+
 
 class Step(Strict):
     time: AwareDatetime
@@ -101,14 +104,28 @@ class Calibration(Strict):
     """The plates' skin depth so far: rows of frequency in Hz and depth in mm."""
 
     def due_dates(self) -> dict[str, datetime]:
-        steps: dict[str, Step | None] = {
-            "thru": self.thru,
-            "empty": self.empty,
-            "field": self.field,
-            **self.cavity,
-            **self.screws,
-        }
-        return {name: step.due for name, step in steps.items() if step}
+        """Of each step that it holds, in the order in which they are taken."""
+        parts: list[tuple[str, Step | None]] = [
+            ("thru", self.thru),
+            ("empty", self.empty),
+            ("field", self.field),
+            *((step_of(key, measured), measured) for key, measured in self.cavity.items()),
+            *(("screw", screw) for screw in self.screws.values()),
+        ]
+        dates = {step: [p.due for name, p in parts if p and name == step] for step in STEP_ORDER}
+        return {step: min(dues) for step, dues in dates.items() if dues}
 
     def overdue(self, now: datetime) -> list[str]:
         return [name for name, due in self.due_dates().items() if due < now]
+
+
+def step_of(key: str, measured: Measured) -> str:
+    if key.startswith(("hole_", "square_")):
+        return "hole"
+    if key == "repeatability_percent":
+        return "repeatability"
+    return "walls" if measured.source == WALLS_SOURCE else "cavity"
+
+
+def how_to_renew(steps: list[str]) -> str:
+    return "Run " + ", then ".join(f"`cavityqc calibrate {step}`" for step in steps)

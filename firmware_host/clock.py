@@ -15,4 +15,10 @@ class Clock:
         time.sleep(duration_s)
 
     def timestamp(self) -> str:
-        return self.now().isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        return timestamp_of(self.now())
+
+
+def timestamp_of(when: datetime) -> str:
+    """As results keep their time, so that two compare as text. A time with no zone is in UTC."""
+    when = when.astimezone(UTC) if when.tzinfo else when
+    return when.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"

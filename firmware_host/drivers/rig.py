@@ -17,7 +17,8 @@ from firmware_host.drivers.detector import DetectorSettings
 from firmware_host.drivers.gauge import Gauge, GaugeSettings
 from firmware_host.drivers.generator import GeneratorBench, GeneratorSettings
 from firmware_host.drivers.lines import Lines, LineSettings
-from firmware_host.drivers.magnet import Magnet, MagnetSettings
+from firmware_host.drivers.magnet import Magnet
+from firmware_host.drivers.magnet_settings import MagnetSettings
 from firmware_host.drivers.pins import Outputs, Pin, Pins
 from firmware_host.drivers.prompter import Prompter
 from firmware_host.drivers.teslameter import Teslameter, TeslameterSettings

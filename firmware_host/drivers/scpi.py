@@ -157,11 +157,10 @@ class ScpiLink:
         if command:
             remedy = "Check that the config's dialect and values suit this model"
             return self.failure(f"refuses {command}: {errors}", remedy)
-        return self.failure(
-            f"reports {errors}",
-            "Leave its front panel alone; if this repeats, check the dialect in the config, or "
-            f"put the number of a mere warning in {self._name}.harmless_errors",
-        )
+        remedy = "Leave its front panel alone; if this repeats, check the dialect in the config"
+        if re.match(r"[+-]?\d+,", errors):
+            remedy += f", or put the number of a mere warning in {self._name}.harmless_errors"
+        return self.failure(f"reports {errors}", remedy)
 
     def _open(self) -> None:
         # pyvisa-py probes USB as it loads, which only a command that needs it should pay for.

@@ -1,5 +1,6 @@
 """A serial port that is found by path or by USB identity, and found again after a failure."""
 
+import errno
 import termios
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -61,11 +62,15 @@ class SerialPort:
             yield self._port
         except (OSError, termios.error) as error:
             self.close()
-            raise Fault(
-                self._name,
-                f"The {self._name} port {settings.port or settings.usb} failed ({error})",
-                "Check its cable, and that this user is in the dialout group",
-            ) from error
+            is_held = "is held by another program", "Stop that program"
+            what, remedy = {
+                errno.ENOENT: ("does not exist", f"Plug it in, or correct {self.section}.port"),
+                errno.EACCES: ("may not be opened", "Add this user to the dialout group"),
+                errno.EAGAIN: is_held,
+                errno.EBUSY: is_held,
+            }.get(getattr(error, "errno", 0), (f"has stopped working ({error})", "Check its cable"))
+            cause = f"The {self._name} port {settings.port or settings.usb} {what}"
+            raise Fault(self._name, cause, remedy) from error
 
     def ask(self, request: bytes, end: bytes) -> bytes:
         """A fresh reply, or as much of it as came in time."""

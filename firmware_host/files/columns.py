@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import BadInput
-from firmware_host.files.text import Note, listed, numbered_lines
+from firmware_host.files.text import MAX_COLUMNS, Note, listed, numbered_lines, too_many_columns
 from firmware_host.units import parse_number, quoted, split_unit, unit_named
 
 # None is any white space. The comma is last, so that it wins only where it is no decimal mark.
 SEPARATORS = (";", "\t", "|", None, ",")
 COMMENT_MARKS = ("#", "%", "!", "//")
 SAMPLE_LINES, SAMPLE_LENGTH, PREAMBLE_LINES = 200, 8000, 60
-MAX_COLUMNS, MAX_NUMBERS, MAX_BLOCKS, MAX_OTHER_LINES = 200, 5_000_000, 1000, 10_000
+MAX_NUMBERS, MAX_BLOCKS, MAX_OTHER_LINES = 5_000_000, 1000, 10_000
 LETTER = re.compile(r"[^\W\deE]|°")
 MARKER = re.compile(r"(?i)\W*(begin|end)\b")
 BARE_UNIT = re.compile(r"(?i)\W*(deg\w*|rad\w*|град\w*|рад|°|lin\w*|a\.?u|re|im|real|imag)\W*")
@@ -122,10 +122,7 @@ def _layout(text: str, max_lines: int) -> _Layout:
         like = f": its lines are like {quoted(sample[len(sample) // 2])}" if sample else ""
         raise BadInput(f"It holds no columns of numbers{like}", "Check that it is the right file")
     if best.places[-1] >= MAX_COLUMNS:
-        raise BadInput(
-            f"It has more than the limit of {MAX_COLUMNS} columns",
-            "Save it with each point or row on a line of its own",
-        )
+        raise too_many_columns()
     return best
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from firmware_host.errors import BadInput
-from firmware_host.files.text import MAX_LINE_LENGTH, numbered_lines
+from firmware_host.files.text import MAX_COLUMNS, MAX_LINE_LENGTH, numbered_lines, too_many_columns
 from firmware_host.units import COULD_BE_THOUSANDS, unit_named
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
-MAX_TITLE_LINES, MAX_COLUMNS, MAX_LINES_IN_ROW = 100, 200, 20
+MAX_TITLE_LINES, MAX_LINES_IN_ROW = 100, 20
 MARK_SAMPLE_ROWS = 2000
 WITH_POINT, WITH_COMMA = (re.compile(rf"[+-]?\d+{mark}\d+([eE][+-]?\d+)?") for mark in (r"\.", ","))
 
@@ -36,7 +36,7 @@ class Sheet:
 
 
 def read_sheet(text: str, max_rows: int, is_known: Callable[[str], bool]) -> Sheet | None:
-    """The header is the first line with known names. None if there is no such line."""
+    """The header is the line with the most known names. None if there is no such line."""
     lines = numbered_lines(text, max_rows + MAX_TITLE_LINES)
     top = list(islice(lines, MAX_TITLE_LINES))
     best, most = None, 0
@@ -50,8 +50,20 @@ def read_sheet(text: str, max_rows: int, is_known: Callable[[str], bool]) -> She
         return None
     index, separator, header = best
     if len(header) > MAX_COLUMNS:
-        raise BadInput(f"It has more than the limit of {MAX_COLUMNS} columns", "Cut it down")
-    rows = _rows(chain(top[index + 1 :], lines), separator, header)
+        raise too_many_columns()
+
+    def in_the_one_table(row: Row) -> Row:
+        names = [cell for cell in row.cells if cell]
+        if len(names) > 1 and not any(name[0].isdigit() for name in names):
+            known = sum(map(is_known, names))
+            if known > max(len(names) / 2, 1):
+                cause = f"Lines {min(row.line, top[index][0])} and {max(row.line, top[index][0])}"
+                raise BadInput(f"{cause} each start a table", "Keep one table in a sheet")
+        return row
+
+    for number, line in top[:index]:
+        in_the_one_table(Row(number, _cells(line, separator) or [], None))
+    rows = map(in_the_one_table, _rows(chain(top[index + 1 :], lines), separator, header))
     first = list(islice(rows, MARK_SAMPLE_ROWS))
     if first and all(unit_named(cell) for cell in first[0].cells if cell not in ("", "-")):
         units = first.pop(0).cells

@@ -14,6 +14,7 @@ from firmware_host.units import plain_signs
 Note = Callable[[str], None]
 """Hears of whatever a reader has assumed or left out."""
 
+MAX_COLUMNS = 200
 PIECE_BYTES = 2**16
 MAX_LINE_LENGTH = 2**16
 BYTE_ORDER_MARKS = (
@@ -121,3 +122,8 @@ def listed(numbers: list[int], noun: str) -> str:
     if len(shown) == 1:
         return f"{noun} {shown[0]}"
     return f"{noun}s {', '.join(shown[:-1])} and {shown[-1]}"
+
+
+def too_many_columns() -> BadInput:
+    remedy = "Save it with each point or row on a line of its own"
+    return BadInput(f"It has more than the limit of {MAX_COLUMNS} columns", remedy)

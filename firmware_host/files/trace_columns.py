@@ -11,7 +11,7 @@ from firmware_host.files.levels import ANGLES, COLUMNS_REMEDY, WORDS, settled, w
 from firmware_host.files.scattering import Scattering, wanted_name
 from firmware_host.files.text import Note
 from firmware_host.resonance.curves import Array
-from firmware_host.resonance.fitting import require_enough_points
+from firmware_host.resonance.points import require_enough_points
 from firmware_host.resonance.selection import Kind
 from firmware_host.units import UNITS, Unit, quoted
 

@@ -1,5 +1,6 @@
 """A trace from a file that somebody saved."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,14 +9,14 @@ import numpy as np
 from firmware_host.errors import BadInput
 from firmware_host.files.citi import is_citi, read_citi
 from firmware_host.files.columns import require_finite
-from firmware_host.files.scattering import Scattering, wanted_name
+from firmware_host.files.scattering import WANTED, Scattering, wanted_name
 from firmware_host.files.text import Note
 from firmware_host.files.touchstone import is_touchstone, read_touchstone
 from firmware_host.files.trace_columns import read_trace_columns
 from firmware_host.files.workbook import read_grid
 from firmware_host.resonance.curves import Array
 from firmware_host.resonance.figures import SavedTrace
-from firmware_host.resonance.fitting import require_enough_points
+from firmware_host.resonance.points import require_enough_points
 from firmware_host.resonance.selection import Kind
 from firmware_host.resonance.source import Trace
 from firmware_host.units import Unit, quoted, unit_named
@@ -42,6 +43,16 @@ def read_trace(path: Path, unit: str | None, columns: str | None, note: Note) ->
     for text in saved.notes:
         note(text)
     return Trace(saved.f_hz, saved.values)
+
+
+def flags_as_keys(text: str) -> str:
+    """A message of `fit`, for a readings file or a notebook, where its flags are keys."""
+    keyed = re.sub(r"--(kind|thru|columns|unit|parameter|coupling)\b", r"`\1`", text)
+    return keyed.replace("--near", "`near_hz`")
+
+
+def with_keys(error: BadInput) -> BadInput:
+    return type(error)(flags_as_keys(error.cause), flags_as_keys(error.remedy))
 
 
 def read_saved(path: Path, hints: Hints) -> SavedTrace:
@@ -74,6 +85,8 @@ def chosen_trace(
     # Some instruments save the one trace that they measured, and zeros.
     measured = {name: s for name, s in found.parameters.items() if (np.abs(s) > 1e-9).any()}
     name = wanted_name(measured or found.parameters, kind, parameter)
+    if name and not parameter and name not in WANTED[kind]:
+        notes.append(f"it holds only {name}, while a {kind} is in {WANTED[kind][0]}: check --kind")
     f_hz, values = found.f_hz, found.parameters[name]
     require_finite(f_hz, found.lines)
     is_kept = f_hz != 0

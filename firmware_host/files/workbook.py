@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from firmware_host.errors import BadInput
-from firmware_host.files.text import Note, decoded, read_bytes
+from firmware_host.files.text import MAX_COLUMNS, Note, decoded, read_bytes, too_many_columns
 from firmware_host.units import plain_signs
 
 ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-MAX_UNPACKED_BYTES, MAX_ROWS, MAX_COLUMNS = 32 << 20, 100_000, 200
+MAX_UNPACKED_BYTES, MAX_ROWS = 32 << 20, 100_000
 REMEDY = "Save it as xlsx or as CSV"
 
 
@@ -71,7 +71,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()
     for cells in sheet.iter_rows():
         if any(cell.value is not None for cell in cells[MAX_COLUMNS:]):
-            raise BadInput(f"It has more than the limit of {MAX_COLUMNS} columns", "Cut it down")
+            raise too_many_columns()
         yield cells[:MAX_COLUMNS]
 
 

@@ -23,15 +23,13 @@ from firmware_host.resonance.curves import (
 )
 from firmware_host.resonance.fitting import (
     MAX_MISFIT,
-    MIN_POINTS,
     Fit,
     Fitted,
-    NoResonance,
-    cleaned,
     curve_for,
     fit_around,
     rough_peak,
 )
+from firmware_host.resonance.points import MIN_POINTS, NoResonance, cleaned
 
 # A dip needs its background, so the window is narrowed less, and less readily, than a peak's.
 WINDOWS, GOOD_MISFIT = (24.0, 8.0, 3.0), 0.02

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_host.resonance.curves import Array, least_squares
-from firmware_host.resonance.fitting import NoResonance
+from firmware_host.resonance.points import NoResonance
 from firmware_host.resonance.source import Trace
 
 MAX_RELATIVE_U_Q = 0.05

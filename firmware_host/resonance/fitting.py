@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firmware_host.errors import BadInput
 from firmware_host.resonance.curves import (
     DELAY,
     Array,
@@ -19,9 +18,14 @@ from firmware_host.resonance.curves import (
     least_squares,
     median,
 )
+from firmware_host.resonance.points import (
+    MIN_POINTS,
+    NoResonance,
+    cleaned,
+    only_noise,
+)
 from firmware_host.resonance.spikes import find_spikes
 
-MIN_POINTS = 11
 MIN_POINTS_IN_BANDWIDTH = 2
 # Half-widths to each side of the peak. A narrower window is tried when other modes intrude.
 WINDOWS = (60.0, 12.0, 4.0, 2.0)
@@ -39,10 +43,6 @@ TWIN_ENOUGH = 0.05
 CAUSAL_LOG_ODDS = math.log(20)
 # A residual under this many times their RMS is no bad point.
 SUSPECT_RESIDUAL = 4.0
-
-
-class NoResonance(BadInput):
-    """The data hold no resonance that can be trusted."""
 
 
 @dataclass(frozen=True)
@@ -147,56 +147,6 @@ def _attempt(
         raise _no_fit(data) from None
 
 
-def require_enough_points(count: int) -> None:
-    if count < MIN_POINTS:
-        raise NoResonance(
-            f"The trace has too few points: {count}", f"Sweep at least {MIN_POINTS} frequencies"
-        )
-
-
-def cleaned(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array, int]:
-    """In rising order and without spikes, with how many points were left out."""
-    f, data = checked(f_hz, s21)
-    bad = find_spikes(data)
-    if f[0] == 0:
-        bad = np.union1d(bad, [0])
-    if len(bad):
-        f, data = np.delete(f, bad), np.delete(data, bad)
-        require_enough_points(len(f))
-    return f, data, len(bad)
-
-
-def checked(f_hz: ArrayLike, s21: ArrayLike) -> tuple[Array, Array]:
-    try:
-        f, data = np.asarray(f_hz, dtype=float), np.asarray(s21, dtype=complex)
-    except (TypeError, ValueError):
-        raise NoResonance("The trace is not made of numbers", "Pass two numeric arrays") from None
-    if f.ndim != 1 or f.shape != data.shape:
-        raise NoResonance(
-            f"The frequencies have shape {f.shape} and S21 has {data.shape}",
-            "Pass two flat arrays of one length",
-        )
-    is_good = np.isfinite(f) & np.isfinite(data) & (f >= 0)
-    if not is_good.all():
-        raise NoResonance(
-            f"Point {is_good.argmin() + 1} is NaN, infinite, or at a negative frequency",
-            "Measure the trace again, or remove the point",
-        )
-    if not (f[1:] > f[:-1]).all():
-        f, slot, repeats = np.unique(f, return_inverse=True, return_counts=True)
-        data = (np.bincount(slot, data.real) + 1j * np.bincount(slot, data.imag)) / repeats
-    require_enough_points(len(f))
-    if not data.any():
-        raise _only_noise()
-    if data.imag.any():
-        return f, data
-    if np.median(data.real) < 0:
-        raise NoResonance(
-            "The magnitudes are negative, as if in dB", "Pass linear magnitudes: 10**(dB/20)"
-        )
-    return f, np.abs(data)
-
-
 def rough_peak(f: Array, magnitude: Array) -> tuple[float, float]:
     """The tallest peak's place and half-width, from the level half-way up its power."""
     magnitude = magnitude / (magnitude.max() or 1.0)
@@ -213,7 +163,7 @@ def rough_peak(f: Array, magnitude: Array) -> tuple[float, float]:
     after_top = int(below.searchsorted(top))
     reaches = np.abs(f[below[max(after_top - 1, 0) : after_top + 1]] - f[top]).tolist()
     if not reaches:
-        raise _only_noise()
+        raise only_noise()
     return float(f[top]), sum(reaches) / len(reaches)
 
 
@@ -341,20 +291,13 @@ def _no_fit(data: Array) -> NoResonance:
     low, high = np.quantile(magnitude, [0.02, 0.98])
     if high - low > max(MIN_PEAK_STEPS * median(np.abs(np.diff(magnitude))), 0.01 * high):
         return _not_one("its shape is not that of a single mode, so two may overlap")
-    return _only_noise()
+    return only_noise()
 
 
 def _not_one(why: str) -> NoResonance:
     return NoResonance(
         f"The trace is not one resonance: {why}",
         "Sweep one mode alone, with the sample and the cables at rest",
-    )
-
-
-def _only_noise() -> NoResonance:
-    return NoResonance(
-        "No resonance stands out of the noise",
-        "Check the cables and the band, or lower the IF bandwidth",
     )
 
 

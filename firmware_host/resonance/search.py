@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import Code, Fault
-from firmware_host.resonance.fitting import Fit, NoResonance, fit
+from firmware_host.resonance.fitting import Fit, fit
+from firmware_host.resonance.points import NoResonance
 from firmware_host.resonance.source import Source, Trace
 
 SEGMENT_POINTS = 1601

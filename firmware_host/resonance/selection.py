@@ -10,16 +10,8 @@ import numpy as np
 from firmware_host.errors import BadInput
 from firmware_host.resonance.curves import Array, Curve, Solution
 from firmware_host.resonance.dips import Dip, fit_dip, solve_dip, upside_down
-from firmware_host.resonance.fitting import (
-    Fit,
-    NoResonance,
-    cleaned,
-    curve_for,
-    fit,
-    fit_around,
-    rough_peak,
-    solve_flat,
-)
+from firmware_host.resonance.fitting import Fit, curve_for, fit, fit_around, rough_peak, solve_flat
+from firmware_host.resonance.points import NoResonance, cleaned
 from firmware_host.resonance.search import Peak, find_peaks
 from firmware_host.resonance.source import Trace
 
@@ -131,7 +123,8 @@ def _wrong_kind(found: Fit, kind: Kind) -> NoResonance:
         return NoResonance(f"{where} is a peak, not the dip of a {kind}", "Leave out --kind")
     return NoResonance(
         f"{where} is a dip, as in a reflection or a notch",
-        "Give --kind reflection or --kind notch; or --columns f,loss if it is a loss in dB",
+        "Give --kind notch if it is S21, or --kind reflection if it is S11; "
+        "or --columns f,loss if it is a loss in dB",
     )
 
 

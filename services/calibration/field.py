@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from firmware_host.calibration import FieldTable
-from firmware_host.drivers.magnet import MAX_POWER_W
+from firmware_host.drivers.magnet_settings import MAX_POWER_W
 from firmware_host.errors import BadInput, Code, Fault
 from services.calibration.run import CalibrationRun, Finding
 
@@ -49,7 +49,9 @@ def calibrate_field(run: CalibrationRun) -> Finding:
         raise Fault(
             Code.CALIBRATION,
             f"The magnet gives only {found}, and the recipe needs {bias:g} A/cm",
-            "Extend magnet.field_table to a higher current, or lower the recipe's bias",
+            "Lower the recipe's bias: magnet.max_voltage_v or the limit of 1 kW allows no more"
+            if limit_a < currents_a[-1]
+            else "Extend magnet.field_table to a higher current, or lower the recipe's bias",
         )
     table = FieldTable(**run.dates(), instrument=str(teslameter.identity), rows=tuple(rows))
     words = f"The magnet gives {found}, {top / expected - 1:+.1%} from magnet.field_table."

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from firmware_host.calibration import Screw
+from firmware_host.calibration import CAVITY_SOURCE, WALLS_SOURCE, Screw
 from firmware_host.drivers.rig import Rig
 from firmware_host.errors import BadInput, Code, Fault
 from firmware_host.methods.core.scope import FLAGGED_TRIM
@@ -18,7 +18,6 @@ from firmware_host.physics.waves import Mode
 from firmware_host.resonance.meter import Evidence
 from firmware_host.resonance.search import nearest_peak
 from services.calibration.empty_search import length_key_and_mm, line_text, search_widely
-from services.calibration.review import CAVITY_SOURCE, WALLS_SOURCE
 from services.calibration.run import CalibrationRun, Finding
 
 # Further than this from the config, a sample left in or a wrong config is the likelier cause.

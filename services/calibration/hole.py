@@ -28,7 +28,7 @@ def calibrate_hole(run: CalibrationRun) -> Finding:
         inspection = inspect(run.in_use, recipe, {}, apparatus.rig.lines.require_seated)
         if inspection.problem:
             raise inspection.problem
-        readings = inspection.attempts[-1].readings
+        readings = next(each.readings for each in reversed(inspection.attempts) if each.evaluation)
         assert readings
         repeats.append(readings)
 

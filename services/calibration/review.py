@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from firmware_host.calibration import Calibration, Measured
+from firmware_host.calibration import Calibration, step_of
 from firmware_host.clock import Clock
 from firmware_host.errors import BadInput, Code, Fault
 from services.calibration.revisions import load_calibration
 from services.config.recipe import Recipe
 from services.config.setup import Setup
 
-CAVITY_SOURCE, WALLS_SOURCE = "annex Б.1", "annex Д"
 REVERT = "go back with `cavityqc calibration revert REVISION`"
 
 
@@ -71,37 +70,36 @@ def usable_calibration(setup: Setup, recipe: Recipe) -> tuple[Calibration, Fault
 
 
 def overruled(setup: Setup, calibration: Calibration, before: Setup | None = None) -> list[str]:
-    """A sentence for each key of [cavity] that has no effect; with `before`, if edited."""
+    """A sentence for each key of the config that has no effect; with `before`, if edited."""
     given, earlier = (
         {key.lower(): value for key, value in each.config.cavity.items()} if each else {}
         for each in (setup, before)
     )
-    return [
+    sentences = [
         f"The calibrated cavity.{key} of {measured.value:.6g} overrules the config's {given[key]}. "
         f"To use the config's, run `cavityqc calibration drop {step_of(key, measured)}`."
         for key, measured in calibration.cavity.items()
         if key in given and given[key] not in (measured.value, earlier.get(key))
     ]
-
-
-def step_of(key: str, measured: Measured) -> str:
-    if key.startswith(("hole_", "square_")):
-        return "hole"
-    if key == "repeatability_percent":
-        return "repeatability"
-    return "walls" if measured.source == WALLS_SOURCE else "cavity"
+    table, old_table = (
+        each.config.magnet.field_table if each and each.config.magnet else None
+        for each in (setup, before)
+    )
+    if calibration.field and table and table != old_table:
+        sentences.append(
+            "The measured field table is used in place of magnet.field_table. To use the "
+            "config's, run `cavityqc calibration drop field`."
+        )
+    is_stated = given.get("coupling_ratio") not in (None, earlier.get("coupling_ratio"))
+    if is_stated and calibration.empty and calibration.empty.coupling_ratio:
+        sentences.append(
+            "The ratio that `calibrate empty` measured is used in place of cavity.coupling_ratio."
+        )
+    return sentences
 
 
 def steps_in(calibration: Calibration) -> list[str]:
-    sized = {step_of(key, measured) for key, measured in calibration.cavity.items()}
-    whole = {
-        "thru": calibration.thru,
-        "screw": calibration.screws,
-        "empty": calibration.empty,
-        "field": calibration.field,
-    }
-    order = ("thru", "cavity", "screw", "empty", "field", "walls", "hole", "repeatability")
-    return [step for step in order if step in sized or whole.get(step)]
+    return list(calibration.due_dates())
 
 
 def without_sizes(calibration: Calibration) -> Calibration:

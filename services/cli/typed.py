@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import datetime
 
 from typer import BadParameter
 
+from firmware_host.clock import timestamp_of
 from firmware_host.units import UNITS, in_unit, quoted, thru_magnitude
 
 DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})(?:,?[ T]+(\d\d?)(:.*))?")
@@ -52,9 +53,7 @@ def instant(text: str) -> str:
         day, month, year, hour, rest = parts.groups()
         iso = f"{year}-{month:0>2}-{day:0>2}" + (f"T{hour:0>2}{rest}" if hour else "")
     try:
-        when = datetime.fromisoformat(iso)
-        when = when.astimezone(UTC) if when.tzinfo else when
+        return timestamp_of(datetime.fromisoformat(iso))
     except (ValueError, OverflowError):
         forms = "2026-12-21, 21.12.2026 or 2026-12-21T08:00+03:00"
         raise BadParameter(f"write {quoted(text)} like {forms}") from None
-    return when.replace(tzinfo=None).isoformat(timespec="milliseconds") + "Z"

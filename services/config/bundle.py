@@ -1,16 +1,17 @@
-"""The config, its recipes and their tables as one set of texts for a backup, with no secret."""
+"""The config, its recipes and their tables as one set of files for a backup, with no secret."""
 
 import os
 import re
-from collections.abc import Iterator
+from base64 import b64decode, b64encode
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from firmware_host.errors import BadInput
 from firmware_host.files.tables import TABLES
-from firmware_host.files.text import read_text
+from firmware_host.files.text import located, read_text
 from firmware_host.files.toml_json import read_table
+from services.config.linked_files import named_files, recipe_files
 from services.disk import write_durably
 from services.paths import EXAMPLES
 
@@ -24,42 +25,45 @@ SECRETS_PLACE = re.compile(r"""(?i)\s*#?\s*password_file\s*=\s*("[^"]*"|'[^']*')
 
 
 def gather(config: Path) -> dict[str, Any]:
-    """Each file's text by its path from the config's folder, and the files that were left out."""
-    folder, texts = config.parent, {CONFIG: _without_secrets(read_text(config, MAX_BYTES))}
-    named = list(_named_files(_table_or_nothing(config)))
-    recipes_dir = next((name for key, name in named if key == "recipes_dir"), "recipes")
-    recipes = sorted((folder / Path(recipes_dir).expanduser()).glob("[!.]*.[tT][oO][mM][lL]"))
-    tables = [folder / name for key, name in named if key in (*TABLES, "ca_file")]
-    left_out = [name for key, name in named if key in SECRET_KEYS]
+    """Each file, in base64, by its path from the config's folder; and those that were left out."""
+    folder, table = config.parent, _table_or_nothing(config)
+    files = {CONFIG: _without_secrets(read_text(config, MAX_BYTES)).encode()}
+    recipes = recipe_files(config, Path(next(named_files(table, ["recipes_dir"]), "recipes")))
+    tables = [located(folder / name) for name in named_files(table, [*TABLES, "ca_file"])]
+    left_out = list(named_files(table, SECRET_KEYS))
     for path in (*recipes, *tables):
-        try:
-            text = read_text(path, MAX_BYTES)
-        except BadInput:
-            text = ""
-        if text and "PRIVATE KEY" not in text:
-            texts[os.path.relpath(path, folder)] = text
+        content = b""
+        with suppress(OSError):
+            content = path.read_bytes() if path.stat().st_size <= MAX_BYTES else b""
+        if content and b"PRIVATE KEY" not in content:
+            files[os.path.relpath(path, folder)] = content
         else:
             left_out.append(str(path))
-    return {"texts": texts, "left_out": left_out}
+    packed = {name: b64encode(content).decode() for name, content in files.items()}
+    return {"files": packed, "left_out": left_out}
 
 
 def put_back(bundle: dict[str, Any], config: Path) -> list[str]:
     """It replaces nothing but an example that nobody has edited. Returns what to tell the user."""
     folder, notes = config.parent, []
-    for name, text in bundle["texts"].items():
-        path = config if name == CONFIG else folder / name
+    examples = {path.read_bytes() for path in EXAMPLES.glob("**/*.toml")}
+    for name, packed in bundle["files"].items():
+        path, content = config if name == CONFIG else folder / name, b64decode(packed)
         if Path(name).is_absolute() or ".." in Path(name).parts:
             path = folder / "from-backup" / Path(name).name
             notes.append(f"{name} lay outside {folder}, and is now {path}. Move it to its place.")
-        present = read_text(path, MAX_BYTES) if path.exists() else None
-        if present is not None and text in (present, _without_secrets(present)):
+        present = path.read_bytes() if path.exists() else None
+        if present and name == CONFIG and present not in examples:
+            present = _without_secrets(read_text(path, MAX_BYTES)).encode()
+        if present == content:
             continue
-        if present is not None and not _is_an_example(present):
+        if present is None or present in examples:
+            notes.append(f"Restored {path}.")
+        else:
             kept, path = path, path.with_name(path.name + BESIDE)
             notes.append(f"{kept} differs, and was kept. The backup's is {path}.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_durably(path, text.encode())
-        notes += [f"Restored {path}."] * (path.suffix != BESIDE)
+        write_durably(path, content)
     if missing := [name for name in bundle["left_out"] if not (folder / name).exists()]:
         notes.append(f"The backup does not hold these; put them back: {', '.join(missing)}.")
     return notes
@@ -69,14 +73,6 @@ def _table_or_nothing(path: Path) -> dict[str, Any]:
     with suppress(BadInput):
         return read_table(path)
     return {}
-
-
-def _named_files(table: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _named_files(value)
-        elif isinstance(value, str):
-            yield str(key).strip().lower(), value.strip()
 
 
 def _without_secrets(config_text: str) -> str:
@@ -92,7 +88,3 @@ def _without_secrets(config_text: str) -> str:
             # A name or a path may hold such a word innocently.
             lines += [] if is_secret or not setting else [setting]
     return "\n".join(lines) + "\n"
-
-
-def _is_an_example(text: str) -> bool:
-    return any(text == path.read_text("utf-8") for path in EXAMPLES.glob("**/*.toml"))

@@ -1,5 +1,6 @@
 """Tables that a config or a set of readings keeps in files of their own."""
 
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,19 @@ def with_linked_files(value: Any, source: Path, note: Note, describe: Note | Non
             if describe and (ranges := _ranges(table[key], name)):
                 describe(f"{name}: {ranges}")
     return table
+
+
+def named_files(table: dict[str, Any], keys: Collection[str]) -> Iterator[str]:
+    """What these keys name, in any section."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from named_files(value, keys)
+        elif isinstance(value, str) and str(key).strip().lower() in keys:
+            yield value.strip()
+
+
+def recipe_files(config: Path, recipes_dir: Path) -> list[Path]:
+    return sorted((config.parent / recipes_dir.expanduser()).glob("[!.]*.[tT][oO][mM][lL]"))
 
 
 def _rows_of_file(path: Path, key: str, note: Note, describe: Note | None) -> list[list[float]]:

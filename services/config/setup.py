@@ -12,11 +12,13 @@ from firmware_host.clock import Clock
 from firmware_host.drivers.lines import OUTPUTS
 from firmware_host.drivers.rig import Rig, RigSettings
 from firmware_host.errors import BadInput
+from firmware_host.files.tables import TABLES
+from firmware_host.files.text import located
 from firmware_host.files.toml_json import read_table
 from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.procedure import Procedure
 from firmware_host.schema import suggestion
-from services.config.linked_files import with_linked_files
+from services.config.linked_files import named_files, recipe_files, with_linked_files
 from services.config.recipe import Recipe, load_recipe
 from services.config.sections import Config
 from services.config.validation import validate
@@ -97,7 +99,7 @@ def wiring_of(config: Config, path: Path) -> Wiring:
 
 def load_setup(path: Path) -> Setup:
     config = load_config(path)
-    path, files = path.absolute(), _recipe_files(path, config)
+    path, files = path.absolute(), recipe_files(path, config.station.recipes_dir)
     if config.mqtt:
         config = config.model_copy(update={"mqtt": config.mqtt.located(path.parent)})
     recipes, broken = {}, {}
@@ -122,14 +124,12 @@ def load_setup(path: Path) -> Setup:
     return setup
 
 
-def _recipe_files(path: Path, config: Config) -> list[Path]:
-    folder = path.parent / config.station.recipes_dir.expanduser()
-    return sorted(folder.glob("[!.]*.[tT][oO][mM][lL]"))
-
-
 def _fingerprint(path: Path, config: Config) -> str:
     digest = hashlib.sha256()
-    for file in (path, *_recipe_files(path, config)):
+    tables = []
+    with suppress(BadInput):
+        tables = [located(path.parent / name) for name in named_files(read_table(path), TABLES)]
+    for file in (path, *recipe_files(path, config.station.recipes_dir), *tables):
         with suppress(OSError):
             digest.update(file.name.encode() + file.read_bytes())
     return digest.hexdigest()

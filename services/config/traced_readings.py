@@ -12,12 +12,12 @@ from pydantic import BeforeValidator, Field
 
 from firmware_host.errors import BadInput
 from firmware_host.files.text import Note, located
-from firmware_host.files.traces import Hints, read_saved
+from firmware_host.files.traces import Hints, flags_as_keys, read_saved, with_keys
 from firmware_host.methods.core.readings import Q_FORMS, SINGLE_TRACE_Q_U_PERCENT
 from firmware_host.methods.core.transcript import f_and_q
 from firmware_host.resonance.doublet import fit_doublet
 from firmware_host.resonance.figures import SavedTrace, Side, figures_of
-from firmware_host.resonance.fitting import cleaned
+from firmware_host.resonance.points import cleaned
 from firmware_host.resonance.search import Peak
 from firmware_host.resonance.selection import MAX_LISTED, Kind, listing, resonances_in
 from firmware_host.resonance.source import Trace
@@ -26,8 +26,6 @@ from firmware_host.units import thru_magnitude
 from services.config.validation import validate
 
 Table = dict[str, Any]
-# As a station's recipe has it.
-EPS_WINDOW_PERCENT = 12.0
 LEAST_LOSS_DB = 0.5
 
 
@@ -86,7 +84,7 @@ class _Traced:
         own = {key: item for key, item in table.items() if key in TraceLink.model_fields}
         self._link = link = validate(TraceLink, own, source)
         self._typed = {key: item for key, item in table.items() if key not in own}
-        self._note: Note = lambda text: note(f"{link.trace}: {text}")
+        self._note: Note = lambda text: note(f"{link.trace}: {flags_as_keys(text)}")
         version = None
         with suppress(OSError, ValueError):
             status = located(link.trace).stat()
@@ -95,7 +93,7 @@ class _Traced:
             hints = Hints(link.kind, link.unit, link.columns, link.parameter)
             self._saved = _read(link.trace, hints, version)
         except BadInput as error:
-            raise error.about(link.trace) from None
+            raise with_keys(error).about(link.trace) from None
         self._note(f"read as {self._saved.read_as}")
 
     def reading(self, expected: Expectation | None) -> Table:
@@ -107,7 +105,7 @@ class _Traced:
                 near_hz = self._choose(peaks, expected) if len(peaks) > 1 or is_pinned else None
             return self._fitted(near_hz)
         except BadInput as error:
-            raise error.about(self._link.trace) from None
+            raise with_keys(error).about(self._link.trace) from None
 
     def doublet(self) -> list[Table]:
         saved, link = self._saved, self._link
@@ -122,7 +120,7 @@ class _Traced:
                 Trace(f_hz, values), known_s if link.delay_s is None else link.delay_s
             )
         except BadInput as error:
-            raise error.about(link.trace) from None
+            raise with_keys(error).about(link.trace) from None
         for text in [
             *saved.notes,
             *[f"left out as spikes: {left_out} of its points"] * bool(left_out),
@@ -142,6 +140,11 @@ class _Traced:
             self._note(text)
         reading = f_and_q(chosen.fit)
         is_typed = bool({"insertion_loss_db", *Q_FORMS} & self._typed.keys())
+        if self._saved.is_absolute and not (link.thru or self._saved.thru or is_typed):
+            raise BadInput(
+                "Its level is a power, and not a ratio to the source",
+                'Give `thru` beside `trace`: what the cables alone pass, such as "-2 dBm"',
+            )
         if found.insertion_loss_db is not None and (is_typed or not found.port_couplings):
             return self._with_typed(reading | {"insertion_loss_db": found.insertion_loss_db})
         if found.q_unloaded and found.q_unloaded_u is not None:

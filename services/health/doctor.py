@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from firmware_host.calibration import how_to_renew
 from firmware_host.clock import Clock
 from firmware_host.drivers.ambient import read_conditions
 from firmware_host.errors import Problem
@@ -93,7 +94,7 @@ def bench_checks(method: Method, procedure: Procedure) -> Iterator[Check]:
         if stored.thru is None or (procedure.empty and stored.empty is None):
             raise Problem("The thru or the empty cavity is missing", "Run `cavityqc calibrate`")
         if overdue := stored.overdue(rig.clock.now()):
-            raise Problem(f"Overdue: {', '.join(overdue)}", "Run `cavityqc calibrate`")
+            raise Problem(f"Overdue: {', '.join(overdue)}", how_to_renew(overdue))
         return f"revision {stored.revision}"
 
     def ports() -> str:

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+from firmware_host.calibration import how_to_renew
 from firmware_host.clock import Clock
 from firmware_host.errors import Code, Problem
 from firmware_host.methods.core.procedure import Procedure
@@ -95,7 +96,7 @@ class Rounds:
             (
                 Code.CALIBRATION_DUE,
                 [f"calibration is overdue: {', '.join(overdue)}"] if overdue else [],
-                "Run `cavityqc calibrate`",
+                how_to_renew(overdue),
             ),
         ):
             self._alarms.set(code, _problem(findings, remedy))

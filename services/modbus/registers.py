@@ -128,7 +128,8 @@ def _reason(showing: Showing) -> int:
     bits = {EPS_REAL.symbol: Reason.EPS_REAL, TAN_DELTA.symbol: Reason.TAN_DELTA}
     return sum(
         {
-            next((bit for name, bit in bits.items() if name in clause), Reason.OTHER_LIMIT)
+            bit
             for clause in result.reason.split("; ")
+            for bit in [b for name, b in bits.items() if name in clause] or [Reason.OTHER_LIMIT]
         }
     )

@@ -8,10 +8,11 @@ from typing import Any
 from firmware_host.errors import BadInput, Problem
 from firmware_host.files.text import Note
 from firmware_host.methods.core.readings import Evaluation, Readings
+from firmware_host.methods.laboratory.evaluation import EPS_WINDOW_PERCENT
 from services.config.linked_files import with_linked_files
 from services.config.readings_files import Entry
 from services.config.readings_sheet import LABELS
-from services.config.traced_readings import EPS_WINDOW_PERCENT, Expectation, Table, with_traces
+from services.config.traced_readings import Expectation, Table, with_traces
 from services.config.validation import parse_readings
 
 # Any reading serves to have the other keys checked.

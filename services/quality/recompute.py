@@ -20,6 +20,10 @@ def recompute(store: Store, seq: int, calibration: Calibration | None, note: str
     if not (record.result.estimates and tables and record.documents.recipe):
         cause = f"Result {seq} is {record.result.verdict}, and has no readings to trust"
         raise BadInput(cause, "Measure the sample again")
+    seating = tables[0]["cavity"].get("seating")
+    if calibration and "hole" in calibration.due_dates() and seating != calibration.seating:
+        cause = f"Result {seq} was measured with another cavity.seating than `hole` was calibrated"
+        raise BadInput(f"{cause} with", "Leave out --current-calibration")
     evaluations = [
         parse_readings(table | {"cavity": table["cavity"] | sizes}, f"result {seq}").evaluate()
         for table in tables

@@ -16,7 +16,7 @@ from services.paths import CALIBRATION_FILE
 from services.store.database import FILE_NAME, Database
 from services.store.kept import Kept
 from services.store.records import Records
-from services.store.salvage import salvage
+from services.store.salvage import require_owner, salvage
 from services.store.store import Store
 
 Progress = Callable[[str], None]
@@ -56,8 +56,17 @@ def back_up(
         copy.value("PRAGMA journal_mode = DELETE")
         copy.close()
         copy.path.replace(target)
-    files = list(bundle["texts"]) if bundle else []
+    files = list(bundle["files"]) if bundle else []
     return {"file": str(target), "last_seq": last_seq, "config_files": files}
+
+
+def require_restorable(state_dir: Path, backup: Path) -> None:
+    """What `restore` would refuse, found before anything is written."""
+    with _opened(backup) as source:
+        row = source.execute("SELECT body FROM state WHERE key = 'station'").fetchone()
+    if (state_dir / FILE_NAME).exists():
+        with locked_state(state_dir), closing(sqlite3.connect(state_dir / FILE_NAME)) as old:
+            require_owner(old, json.loads(row[0]) if row else None)
 
 
 def config_files_in(backup: Path) -> dict[str, Any] | None:

@@ -111,7 +111,8 @@ class Records:
         if key is None:
             if seq := self.last_seq():
                 return seq
-            raise BadInput("No result is stored", "List them with `cavityqc results`")
+            remedy = "Measure a sample first, or name another station with --config"
+            raise BadInput("No result is stored", remedy)
         kind, _, rest = key.partition(":")
         number, sample_id = {"seq": (rest, None), "sample": ("", rest)}.get(
             kind.lower(), (key, key)

@@ -27,7 +27,7 @@ def salvage(path: Path, into: Database, station: str | None, show: Callable[[str
     with closing(sqlite3.connect(path)) as old, into.transaction() as db:
         # This lets SQLite read a file that was cut short.
         old.execute("PRAGMA writable_schema = ON")
-        _require_owner(old, station)
+        require_owner(old, station)
         backed_up_seq = _last_seq(db)
         for table in TABLES:
             show(f"Salvaging {table}")
@@ -50,7 +50,7 @@ def _last_seq(db: sqlite3.Connection) -> int:
     return int(db.execute("SELECT max(seq) FROM results").fetchone()[0] or 0)
 
 
-def _require_owner(old: sqlite3.Connection, station: str | None) -> None:
+def require_owner(old: sqlite3.Connection, station: str | None) -> None:
     with suppress(sqlite3.Error):
         for (body,) in old.execute("SELECT body FROM state WHERE key = 'station'"):
             if station not in (None, owner := json.loads(body)):

@@ -63,9 +63,7 @@ def report(
         content.update(result.id.encode())
         simulated |= result.simulated
     if not sections:
-        raise BadInput(
-            records.explain_no_match(Selection(lot)), "List them with `cavityqc results`"
-        )
+        raise BadInput(records.explain_no_match(Selection(lot)), "Check --lot, and the station")
     for section in sections.values():
         section.finish(records)
     verdicts = {seq: v for each in sections.values() for seq, v in each.verdicts.items()}

@@ -30,8 +30,9 @@ def serving_screen(settings: ScreenSettings, station: Watched) -> Iterator[str]:
         )
     except (OSError, ValueError) as error:
         raise BadInput(
-            f"The screen cannot listen on {settings.host}:{settings.port} ({error})",
-            "Choose another port or host",
+            f"The screen cannot listen on {settings.host}:{settings.port} "
+            f"({getattr(error, 'strerror', None) or error})",
+            "Give web.host an address of this computer, and web.port a free port above 1023",
         ) from None
     thread = threading.Thread(target=server.run, name="screen", daemon=True)
     thread.start()

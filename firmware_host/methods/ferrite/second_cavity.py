@@ -11,8 +11,8 @@ from firmware_host.methods.core.apparatus import Apparatus
 from firmware_host.methods.core.transcript import THRU_U_DB, f_and_q
 from firmware_host.physics.waves import J1_ZEROS, frequency_hz
 from firmware_host.resonance.doublet import fit_doublet
-from firmware_host.resonance.fitting import NoResonance
 from firmware_host.resonance.meter import Evidence, Resonance
+from firmware_host.resonance.points import NoResonance
 from firmware_host.resonance.search import Peak, find_peaks, survey
 
 # How far a rod, or the drawing's error, may move the E₁₁₀ resonance, relative.

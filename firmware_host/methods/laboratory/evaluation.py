@@ -50,6 +50,9 @@ def size_inputs(name: str, part: Strict) -> Inputs:
     }
 
 
+EPS_WINDOW_PERCENT = 12.0
+
+
 class LabCavity(Cavity):
     m: RadialIndex = 1
     p: AxialIndex = 1
@@ -83,7 +86,7 @@ class Specimen(SizedSample):
     size_key: ClassVar[str]
     """The size that a station's gauge reads."""
     eps_guess: float | None = Field(None, ge=1, le=HIGHEST_EPS)
-    eps_window_percent: float = Field(12.0, ge=1, le=50)
+    eps_window_percent: float = Field(EPS_WINDOW_PERCENT, ge=1, le=50)
     """How far from the guess a station looks."""
     mode_between_ghz: tuple[float, float] | None = None
     """Pins the mode: a station takes the one peak in this range, whatever the others say."""

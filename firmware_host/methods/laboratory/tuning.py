@@ -13,8 +13,9 @@ from firmware_host.methods.core.piston import Piston
 from firmware_host.methods.laboratory.model import FixtureModel
 from firmware_host.methods.modes.spectrum import narrowest_width_hz
 from firmware_host.physics.waves import Mode
-from firmware_host.resonance.fitting import NoResonance, fit
+from firmware_host.resonance.fitting import fit
 from firmware_host.resonance.meter import Resonance
+from firmware_host.resonance.points import NoResonance
 from firmware_host.resonance.search import Peak, nearest_peak
 
 MAX_SEEK_MOVES = 6

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from firmware_host.calibration import Calibration
+from firmware_host.calibration import Calibration, step_of
 from firmware_host.errors import BadInput
-from services.calibration.review import misfit_hold, overruled, read_stored, step_of, steps_in
+from services.calibration.review import misfit_hold, overruled, read_stored, steps_in
 from services.calibration.revisions import kept_revisions, load_revision
 from services.calibration.undo import drop_step, revert_to
 from services.cli.output import say

@@ -49,6 +49,7 @@ def _lower_lines(wiring: Wiring) -> None:
 def _zero_magnet(wiring: Wiring) -> None:
     if wiring.magnet:
         from firmware_host.clock import Clock
-        from firmware_host.drivers.magnet import Magnet, MagnetSettings
+        from firmware_host.drivers.magnet import Magnet
+        from firmware_host.drivers.magnet_settings import MagnetSettings
 
         Magnet(MagnetSettings(**wiring.magnet), Clock(), lambda: None).switch_off()

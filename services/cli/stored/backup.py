@@ -10,6 +10,7 @@ from firmware_host.errors import BadInput
 from services.cli.options import AsJson, ConfigFile, StateDir
 from services.cli.output import progress, say, warn
 from services.cli.target import Target
+from services.paths import DEFAULT_STATE_DIR
 
 
 def backup(
@@ -64,13 +65,23 @@ def restore(
 def _restore_config(file: Path, target: Target) -> list[str]:
     """It comes first, because it says where the results belong."""
     from services.config.bundle import put_back
-    from services.store.backup import config_files_in
+    from services.store.backup import config_files_in, require_restorable
 
     if (bundle := config_files_in(file)) is None:
         return ["This backup holds no config and no recipes."]
     if target.given_state_dir:
         return ["To restore the config and the recipes too, give --config in place of --state-dir."]
+    if target.config_path().exists():
+        require_restorable(_state_dir_so_far(target), file)
     try:
         return put_back(bundle, target.config_path())
     except OSError as error:
-        return [f"{error.filename} was not restored ({error.strerror}). That needs sudo."]
+        why = "that needs sudo" if isinstance(error, PermissionError) else error.strerror
+        return [f"{error.filename} was not restored: {why}."]
+
+
+def _state_dir_so_far(target: Target) -> Path:
+    """A config that cannot be read is one of the things that a restore may mend."""
+    with suppress(BadInput):
+        return target.state_dir()
+    return DEFAULT_STATE_DIR

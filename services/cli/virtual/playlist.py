@@ -13,7 +13,7 @@ import tomli_w
 from firmware_host.errors import BadInput
 from firmware_host.files.text import read_text
 from firmware_host.files.traces import MAX_BYTES, read_trace
-from firmware_host.resonance.fitting import require_enough_points
+from firmware_host.resonance.points import require_enough_points
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.fixtures.played import RecordedBench, Recording
 from firmware_host.simulator.instruments.analyzer_models import MODELS

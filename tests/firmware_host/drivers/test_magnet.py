@@ -2,7 +2,8 @@ from itertools import groupby
 
 import pytest
 
-from firmware_host.drivers.magnet import Magnet, MagnetSettings
+from firmware_host.drivers.magnet import Magnet
+from firmware_host.drivers.magnet_settings import MagnetSettings
 from firmware_host.errors import BadInput, Fault
 from firmware_host.simulator.bench import Bench
 from firmware_host.simulator.clock import FastClock

@@ -354,3 +354,22 @@ def test_an_overdue_calibration_is_flagged(station):
     line.clock.epoch += timedelta(days=91)
     assert "thru calibration is overdue" in line.feed(GOOD_ROD)[0]["flags"]
     assert "calibration-due" in line.alarms
+
+
+def test_every_overdue_step_is_named_by_the_command_that_renews_it(station):
+    line = station(reference={})
+    line.until_state("ready")
+    line.command("pause")
+    line.bench.insert(REFERENCE_ROD)
+    line.command("calibrate", step="hole")
+    line.clock.epoch += timedelta(days=91)
+    line.run_for(11)
+    assert line.alarms["calibration-due"]["remedy"].endswith("then `cavityqc calibrate hole`")
+
+
+def test_an_edited_table_raises_config_changed(station, tmp_path):
+    (table := tmp_path / "field.csv").write_text("0,0\n16,5590\n")
+    line = station(magnet={"field_table": "field.csv"})
+    table.write_text("0,0\n16,5600\n")
+    line.run_for(1)
+    assert "config-changed" in line.alarms

@@ -9,6 +9,7 @@ import pytest
 from services.cli.main import main
 from services.config.bundle import gather, put_back
 from services.config.setup import load_setup
+from services.disk import locked_state
 from tests.support import GOOD_ROD, wait_for
 
 SECRETS = """
@@ -55,13 +56,24 @@ def test_from_a_blank_pi_and_one_backup_to_a_working_station(station, tmp_path_f
 def test_a_restore_overwrites_no_edited_file_and_writes_nowhere_else(tmp_path):
     (old := tmp_path / "old/etc").mkdir(parents=True)
     (old / "station.toml").write_text('[magnet]\nfield_table = "../field.csv"\n')
-    (old / "../field.csv").write_text("0,0\n")
+    (old / "../field.csv").write_bytes(workbook := b"PK\x03\x04\0\0")
     (new := tmp_path / "new/etc").mkdir(parents=True)
     (new / "station.toml").write_text("# mine")
     notes = put_back(gather(old / "station.toml"), new / "station.toml")
     written = {str(path.relative_to(new)) for path in new.parent.rglob("*") if path.is_file()}
     assert written == {"station.toml", "station.toml.from-backup", "from-backup/field.csv"}
+    assert (new / "from-backup/field.csv").read_bytes() == workbook
     assert ((new / "station.toml").read_text(), "was kept" in notes[0]) == ("# mine", True)
+
+
+def test_a_refused_restore_has_written_nothing(station):
+    line = station()
+    at, backup = ["--config", str(line.setup.path)], str(line.folder / "line.sqlite")
+    assert main(["backup", backup, *at]) == 0
+    (recipe := line.folder / "recipes/spinel.toml").unlink()
+    with locked_state(line.state_dir):
+        assert main(["restore", backup, *at]) == 1
+    assert not recipe.exists()
 
 
 @pytest.fixture
