@@ -147,7 +147,7 @@ def test_a_block_of_another_width_is_not_dropped_unsaid(fit):
 
 def test_what_noise_hides_is_not_guessed(fit):
     volts = 40 * abs(S21[80:120] + 30 * HISS[:40]) ** 2
-    with pytest.raises(BadInput, match="--columns f,power"):
+    with pytest.raises(BadInput, match="`columns` f,power"):
         fit("Frequency (Hz),Detector (V)\n" + rows(F[80:120], volts))
 
 
@@ -227,7 +227,7 @@ def test_instruments_layouts(fit, name, text):
         (rows(F, db(S11)) + "\nnext\n" + rows(F + 1e3, db(S21)), "several sweeps"),
         ("f,Trace 1 (dB),Trace 2 (dB)\n" + rows(F, db(S11), db(S21)), "several traces: Trace 1"),
         ("f,S11 (dB),S22 (dB)\n" + rows(F, db(S11), db(S11)), "no S21 or S12"),
-        ("f,S11 (dB)\n" + rows(F, db(S11)), "--kind reflection"),
+        ("f,S11 (dB)\n" + rows(F, db(S11)), "`kind` reflection"),
         ("9391 MHz,-50\n" + "".join(f"{f / 1e9} GHz,-40\n" for f in F), "Line 2 has other units"),
         (f"{CITI}DATA S21 RI\nBEGIN\n{rows(S21.real, S21.imag)}END", "the frequencies"),
         (f"{CITI}DATA S21 RI\nBEGIN\n0,1\nEND", "201 points"),

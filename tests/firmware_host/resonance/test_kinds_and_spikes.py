@@ -140,7 +140,7 @@ def test_a_narrow_mode_in_a_wide_sweep_is_no_spike():
     s21 = sum(
         a / (1 + 2j * q * (f_hz / f - 1)) for f, q, a in ((9.05e9, 500, 0.1), (9.15e9, 1e5, 0.05))
     )
-    with pytest.raises(NoResonance, match="Peaks seen, for --near: 9.05.*9.15"):
+    with pytest.raises(NoResonance, match="Peaks seen, for `near_hz`: 9.05.*9.15"):
         cavityqc.fit(f_hz, cabled(f_hz, s21, noise=1e-5), near_hz=9.15e9)
 
 
