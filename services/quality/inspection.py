@@ -3,8 +3,10 @@
 import logging
 import math
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from statistics import fmean
+
+from pydantic_core import to_jsonable_python
 
 from firmware_host.errors import Code, Fault, Problem
 from firmware_host.measurands import SIZES
@@ -151,7 +153,7 @@ def budget_terms(evaluation: Evaluation) -> list[BudgetTerm]:
 
 
 def resonance_details(evidence: Evidence) -> dict[str, Json]:
-    return {name: asdict(resonance) for name, resonance in evidence.resonances.items()}
+    return dict(to_jsonable_python(evidence.resonances))
 
 
 def _attempt(

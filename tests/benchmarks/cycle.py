@@ -34,6 +34,9 @@ def in_real_time(folder, rods):
         first = usage(daemon.pid)
         wait_for(lambda: len(robots[0].answers) == rods, 10 * rods)
         last = usage(daemon.pid)
+        # The checks that follow the last rod are not idleness.
+        time.sleep(5)
+        rested = usage(daemon.pid)
         time.sleep(IDLE_S)
         idle = usage(daemon.pid)
         time_status(setup)
@@ -46,8 +49,8 @@ def in_real_time(folder, rods):
         f"{len(results)} rods: median {median_s:.2f} s, 99th percentile {worst_s:.2f} s\n"
         f"A rod: {cpu_s:.3f} s of CPU, {written / 1e3:.0f} kB written, "
         f"{stored_bytes / len(results) / 1e3:.0f} kB kept\n"
-        f"Idle: {(idle['cpu_s'] - last['cpu_s']) / IDLE_S:.1%} of a core, "
-        f"{(idle['written_bytes'] - last['written_bytes']) / IDLE_S:.0f} bytes written a second"
+        f"Idle: {(idle['cpu_s'] - rested['cpu_s']) / IDLE_S:.1%} of a core, "
+        f"{(idle['written_bytes'] - rested['written_bytes']) / IDLE_S:.0f} bytes written a second"
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Self
 
@@ -197,7 +197,7 @@ class Evaluation:
         }
 
     def terms(self) -> list[dict[str, Any]]:
-        return [asdict(term) for term in self.budget.terms]
+        return [dict(vars(term)) for term in self.budget.terms]
 
 
 def _mean(values: list[float]) -> float:
