@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-QUICK = ("cycle", "fitting", "solver", "afc", "delivery")
+QUICK = ("cycle", "fitting", "solver", "afc", "charts", "delivery")
 LONG = ("store", "coverage", "night", "soak")
 
 
