@@ -23,7 +23,7 @@ test:
 	@scripts/need mbpoll mbpoll
 	@scripts/need pdftotext poppler-utils
 	@scripts/need chromedriver chromium chromium-driver fonts-dejavu-core
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 bench: .venv/.dev
 	@scripts/need mosquitto mosquitto
